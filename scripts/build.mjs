@@ -29,7 +29,7 @@ function needsInstall() {
 
 function install() {
   console.error("Installing dependencies...");
-  const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund"];
+  const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--loglevel=error"];
   const npm = process.env.npm_execpath;
   if (npm?.endsWith("npm-cli.js")) run("npm ci", process.execPath, [npm, ...args]);
   else run("npm ci", "npm", args, { shell: process.platform === "win32" });
