@@ -1,0 +1,129 @@
+import type { Cause } from "../audit/event.js";
+import type { Change } from "../audit/ledger.js";
+import { assertOrgWritable, type Org } from "../directory/org.js";
+import { updateOrg } from "../directory/org-store.js";
+import { found, Refusal } from "../errors/refusal.js";
+import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
+import type { StatusFilter } from "../paging/status-filter.js";
+import type { Db } from "../postgres/pool.js";
+import { orgSubject } from "../revocation/subject.js";
+import { newId } from "../secrets/ids.js";
+import { fingerprintOf, newToken } from "../secrets/tokens.js";
+import { assertOwner, type Grant, type OrgAccess, type OrgClaim } from "../service-accounts/org-access.js";
+import type { ServiceAccount } from "../service-accounts/service-account.js";
+import { accountOf, type OrgAccount } from "../service-accounts/service-accounts.js";
+import { advanceAccountMarker } from "../service-accounts/store.js";
+import type { ApiKey } from "./api-key.js";
+import * as store from "./store.js";
+import type { KeyValidator } from "./validator.js";
+
+export interface KeySettings {
+  readonly caption?: string | undefined;
+  readonly scopes?: readonly string[] | undefined;
+  readonly expiresAt?: number | undefined;
+}
+
+export interface IssuedKey {
+  readonly key: ApiKey;
+  readonly secret: string;
+}
+
+export interface KeyQuery extends PageRequest {
+  readonly accountId: string;
+  readonly status: StatusFilter;
+}
+
+export interface ApiKeys {
+  create(cause: Cause, claim: OrgClaim, accountId: string, settings: KeySettings): Promise<IssuedKey>;
+  list(cause: Cause, claim: OrgClaim, query: KeyQuery): Promise<OrgAccount & Page<ApiKey>>;
+  revoke(cause: Cause, claim: OrgClaim, keyId: string): Promise<ApiKey>;
+  revokeAll(cause: Cause, claim: OrgClaim, accountId: string): Promise<{ org: Org; at: number }>;
+  revokeAllOfOrg(cause: Cause, claim: OrgClaim): Promise<Org>;
+  setMaxAge(cause: Cause, claim: OrgClaim, seconds: number | null): Promise<Org>;
+  /** `create` as part of a larger change of `OrgAccess`. */
+  issue(change: Change, grant: Grant, account: ServiceAccount, settings: KeySettings): Promise<IssuedKey>;
+}
+
+async function keyOf(db: Db, org: Org, id: string): Promise<ApiKey> {
+  return found(await store.findKey(db, org.id, id), "API key");
+}
+
+/** Revokes one key, as part of a change of `OrgAccess`. A repeat changes nothing. */
+export async function revokeKey({ tx, now, audit, revoke }: Change, org: Org, id: string): Promise<ApiKey> {
+  await keyOf(tx, org, id);
+  if (await store.markKeyDoomed(tx, id, now)) audit({ event: "usm.api_key.revoked.v1", orgId: org.id, targetId: id });
+  revoke(orgSubject(org.id));
+  return keyOf(tx, org, id);
+}
+
+export function createApiKeys(deps: {
+  db: Db;
+  cursors: Cursors;
+  orgAccess: OrgAccess;
+  keyValidator: KeyValidator;
+  prefix: string;
+}): ApiKeys {
+  const { db, cursors, orgAccess, prefix } = deps;
+
+  const issue: ApiKeys["issue"] = async ({ tx, now, audit }, grant, account, settings) => {
+    const { org } = grant;
+    if (account.roles.includes("owner")) assertOwner(grant, "make keys for an account with the role owner");
+    assertOrgWritable(org);
+    if (account.doomedAt !== null) throw new Refusal("invalid-state", { message: "The service account is doomed." });
+
+    const { caption, scopes = [], expiresAt = null } = settings;
+    const id = newId("apk");
+    const secret = newToken(prefix);
+    const identity = { id, fingerprint: fingerprintOf(secret), prefix, accountId: account.id };
+    await store.insertKey(tx, { ...identity, caption: caption || null, scopes, expiresAt }, now);
+    audit({ event: "usm.api_key.created.v1", orgId: org.id, targetId: id, details: { serviceAccountId: account.id } });
+    return { key: await keyOf(tx, org, id), secret };
+  };
+
+  return {
+    issue,
+    create: (cause, claim, accountId, settings) =>
+      orgAccess.change(cause, claim, async (change, grant) =>
+        issue(change, grant, await accountOf(change.tx, grant.org, accountId), settings),
+      ),
+    async list(cause, claim, query) {
+      const { accountId, status } = query;
+      const { org, holder } = await orgAccess.read(cause, claim);
+      const account = await accountOf(db, org, accountId);
+      await deps.keyValidator.uses.flush(accountId);
+      const page = await cursors.page(["api-keys", holder, accountId, status], query, (window) =>
+        store.listKeys(db, accountId, status, window),
+      );
+      return { org, account, ...page };
+    },
+    revoke: (cause, claim, keyId) => orgAccess.change(cause, claim, (change, { org }) => revokeKey(change, org, keyId)),
+    revokeAll: (cause, claim, accountId) =>
+      orgAccess.change(cause, claim, async ({ tx, now, audit, revoke }, { org }) => {
+        await accountOf(tx, org, accountId);
+        await advanceAccountMarker(tx, accountId, now);
+        revoke(orgSubject(org.id));
+        audit({ event: "usm.api_key.revoked_all.v1", orgId: org.id, targetId: accountId });
+        return { org, at: now };
+      }),
+    revokeAllOfOrg: (cause, claim) =>
+      orgAccess.change(cause, claim, ({ tx, now, audit, revoke }, { org }) => {
+        revoke(orgSubject(org.id));
+        audit({ event: "usm.api_key.revoked_all_org.v1", orgId: org.id, targetId: org.id });
+        return updateOrg(tx, org.id, { keyGeneration: org.keyGeneration + 1, revokeBefore: now }, now);
+      }),
+    setMaxAge: (cause, claim, apiKeyMaxAgeSeconds) =>
+      orgAccess.change(cause, claim, ({ tx, now, audit, revoke }, grant) => {
+        const { org } = grant;
+        assertOwner(grant, "set the key policy");
+        assertOrgWritable(org);
+        revoke(orgSubject(org.id));
+        audit({
+          event: "usm.api_key.policy_set.v1",
+          orgId: org.id,
+          targetId: org.id,
+          details: { apiKeyMaxAgeSeconds },
+        });
+        return updateOrg(tx, org.id, { apiKeyMaxAgeSeconds }, now);
+      }),
+  };
+}

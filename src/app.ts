@@ -1,0 +1,73 @@
+import { type Core, createCore } from "./core.js";
+import { createFeatures } from "./features.js";
+import { type FoundationOptions, openFoundation } from "./foundation.js";
+import { connectRoute } from "./server/connect-routes.js";
+import { type DirectLane, directLane } from "./server/direct-lane.js";
+import { createEndpoints } from "./server/endpoints.js";
+import { createEnvelopes } from "./server/envelope.js";
+import { type Application, type Listener, openListener } from "./server/listener.js";
+import { createRouter } from "./server/router.js";
+import { statusRoutes } from "./server/status-routes.js";
+import { usmRoute } from "./server/usm-routes.js";
+
+export interface AppOptions extends FoundationOptions {
+  /** Replaces this process's own figures at `/metrics`. */
+  readonly renderMetrics?: (() => Promise<string>) | undefined;
+  /** False sends Validate through connect-node, for the test that compares the two. No setting reaches this. */
+  readonly directLanes?: boolean | undefined;
+}
+
+/** One running instance. */
+export interface App {
+  readonly url: string;
+  readonly core: Core;
+  /** Answers the requests in flight, stores what was written behind, and disconnects. Safe to repeat. */
+  close(): Promise<void>;
+}
+
+async function createApplication(core: Core, options: AppOptions): Promise<Application> {
+  const { toRefusal, stopping } = core;
+  const features = await createFeatures(core);
+  const envelopes = createEnvelopes(core.clock);
+  const routes = [
+    ...statusRoutes(core, options.renderMetrics ?? (() => core.metrics.registry.metrics())),
+    ...features.flatMap((feature) => feature.routes ?? []),
+  ];
+  const lanes = new Map<unknown, DirectLane>();
+  const implementations = features.flatMap((feature) => feature.implementations ?? []);
+  for (const endpoint of createEndpoints(implementations, core)) {
+    const rpc = connectRoute(endpoint, { toRefusal, stopping });
+    const lane = endpoint.isHot && options.directLanes !== false ? directLane(endpoint, rpc, toRefusal) : undefined;
+    if (lane) lanes.set(lane.path, lane);
+    routes.push(lane ?? rpc, usmRoute(endpoint, { envelopes, toRefusal, stopping }));
+  }
+  return {
+    request: createRouter(routes, { corsOrigins: core.settings.corsOrigins, envelopes, toRefusal }),
+    stream: (stream, headers) => lanes.get(headers[":path"])?.serveStream(stream, headers) ?? false,
+  };
+}
+
+export async function startApp(options: AppOptions): Promise<App> {
+  const foundation = await openFoundation(options);
+  const stop = new AbortController();
+  let listener: Listener | undefined;
+  let closing: Promise<void> | undefined;
+
+  async function close(): Promise<void> {
+    stop.abort();
+    await listener?.drain();
+    await foundation.close();
+  }
+
+  try {
+    // The port is bound first because the public URL may be the address that binding chose.
+    listener = await openListener(options.settings);
+    const publicUrl = options.settings.publicUrl ?? listener.url;
+    const core = createCore(foundation, { publicUrl, stopping: stop.signal });
+    listener.serve(await createApplication(core, options));
+    return { url: listener.url, core, close: () => (closing ??= close()) };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

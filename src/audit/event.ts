@@ -1,0 +1,24 @@
+/** The credential that a change was made with. An id here is public: never the secret itself. */
+export interface Credential {
+  readonly type: "session" | "api-key" | "passcode" | "handle" | "token" | "operator" | "system" | "anonymous";
+  readonly id?: string | undefined;
+}
+
+/** Why a change happens: the request, its credential, and what the caller said about it. */
+export interface Cause {
+  readonly requestId: string;
+  readonly by: Credential;
+  readonly actor?: string | undefined;
+  readonly reason?: string | undefined;
+}
+
+/** What happened, and to whom. */
+export interface AuditEvent {
+  /** Such as `usm.session.closed.v1`. */
+  readonly event: string;
+  readonly orgId?: string | null | undefined;
+  readonly userId?: string | null | undefined;
+  /** The id of the thing that changed. */
+  readonly targetId?: string | undefined;
+  readonly details?: Readonly<Record<string, unknown>>;
+}

@@ -1,0 +1,113 @@
+import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { createSecureContext } from "node:tls";
+import { badSetting, type Environment } from "./environment.js";
+import { parseNetworks } from "./networks.js";
+
+const LOG_LEVELS = ["silent", "fatal", "error", "warn", "info", "debug"] as const;
+
+/** The settings of the core service. docs/configuration.md describes each one. */
+export interface Settings {
+  readonly host: string;
+  readonly port: number;
+  readonly publicUrl: string | undefined;
+  readonly tls: { readonly cert: Buffer; readonly key: Buffer } | undefined;
+  readonly corsOrigins: readonly string[];
+  readonly isTrustedProxy: (address: string) => boolean;
+  readonly requestTimeoutSeconds: number;
+  readonly idleTimeoutSeconds: number;
+  readonly maxInFlight: number;
+  readonly dataDir: string;
+  readonly databaseUrl: string | undefined;
+  readonly databasePoolSize: number;
+  readonly databasePrepare: boolean;
+  readonly redisUrl: string | undefined;
+  readonly secret: string | undefined;
+  readonly adminToken: string | undefined;
+  readonly logLevel: (typeof LOG_LEVELS)[number];
+  readonly hashThreads: number;
+  readonly keyPrefix: string;
+  readonly extraRoles: readonly string[];
+  readonly listSessionGuids: boolean;
+  readonly archiveAfterDays: number;
+  readonly archiveRetentionDays: number;
+  readonly sweepIntervalSeconds: number;
+}
+
+function readPem(env: Environment, name: string, partner: string): Buffer {
+  const path = env.text(name);
+  if (path === undefined) throw badSetting(name, `must be set together with ${partner}`);
+  try {
+    return readFileSync(path);
+  } catch (error) {
+    throw badSetting(name, `must be the path of a readable PEM file (${(error as NodeJS.ErrnoException).code})`);
+  }
+}
+
+function readTls(env: Environment): Settings["tls"] {
+  if (!env.text("USM_TLS_CERT") && !env.text("USM_TLS_KEY")) return undefined;
+  const tls = { cert: readPem(env, "USM_TLS_CERT", "USM_TLS_KEY"), key: readPem(env, "USM_TLS_KEY", "USM_TLS_CERT") };
+  try {
+    createSecureContext(tls);
+  } catch {
+    throw badSetting("USM_TLS_CERT", "and USM_TLS_KEY must hold a PEM certificate and its unencrypted key");
+  }
+  return tls;
+}
+
+function readOrigin(origin: string): string {
+  if (origin === "*") return origin;
+  const url = /^https?:\/\/[^/*?#@]+\/?$/i.test(origin) && URL.canParse(origin) ? new URL(origin) : undefined;
+  if (!url) throw badSetting("USM_CORS_ORIGINS", "must list origins such as https://app.example.com, or be *");
+  return url.origin;
+}
+
+function matching(name: string, value: string, pattern: RegExp, shape: string): string {
+  if (!pattern.test(value)) throw badSetting(name, `must be ${shape}`);
+  return value;
+}
+
+export function readSettings(env: Environment): Settings {
+  const databaseUrl = env.url("DATABASE_URL", ["postgres", "postgresql"]);
+  for (const name of ["USM_SECRET", "USM_ADMIN_TOKEN"]) {
+    if (databaseUrl && !env.secret(name)) {
+      throw badSetting(name, "is required with DATABASE_URL. Make one with: openssl rand -hex 32");
+    }
+  }
+  const isTrustedProxy = parseNetworks(env.list("USM_TRUSTED_PROXIES"));
+  if (!isTrustedProxy) throw badSetting("USM_TRUSTED_PROXIES", "must list IP addresses or CIDR ranges");
+
+  return {
+    host: env.text("USM_HOST") ?? "127.0.0.1",
+    port: env.integer("USM_PORT", { fallback: 8080, min: 0, max: 65535 }),
+    publicUrl: env.url("USM_PUBLIC_URL", ["https", "http"])?.replace(/\/+$/, ""),
+    tls: readTls(env),
+    corsOrigins: env.list("USM_CORS_ORIGINS").map(readOrigin),
+    isTrustedProxy,
+    requestTimeoutSeconds: env.integer("USM_REQUEST_TIMEOUT_SECONDS", { fallback: 10, min: 1, max: 600 }),
+    idleTimeoutSeconds: env.integer("USM_IDLE_TIMEOUT_SECONDS", { fallback: 65, min: 1, max: 86400 }),
+    maxInFlight: env.integer("USM_MAX_IN_FLIGHT", { fallback: 4096, min: 1, max: 1_000_000 }),
+    dataDir: env.text("USM_DATA_DIR") ?? ".usm",
+    databaseUrl,
+    databasePoolSize: env.integer("USM_DATABASE_POOL_SIZE", { fallback: 10, min: 2, max: 500 }),
+    databasePrepare: env.flag("USM_DATABASE_PREPARE", true),
+    redisUrl: env.url("REDIS_URL", ["redis", "rediss", "redis+sentinel", "rediss+sentinel"]),
+    secret: env.secret("USM_SECRET"),
+    adminToken: env.secret("USM_ADMIN_TOKEN"),
+    logLevel: env.choice("USM_LOG_LEVEL", LOG_LEVELS, "info"),
+    hashThreads: env.integer("USM_HASH_THREADS", { fallback: Math.min(availableParallelism(), 4), min: 1, max: 256 }),
+    keyPrefix: matching(
+      "USM_KEY_PREFIX",
+      env.text("USM_KEY_PREFIX") ?? "gk_live_",
+      /^[\w-]{1,32}$/,
+      "1 to 32 letters, digits, _ or -",
+    ),
+    extraRoles: env
+      .list("USM_SERVICE_ACCOUNT_ROLES")
+      .map((role) => matching("USM_SERVICE_ACCOUNT_ROLES", role.toLowerCase(), /^[\w.:-]{1,64}$/, "a list of names")),
+    listSessionGuids: env.flag("USM_LIST_SESSION_GUIDS", true),
+    archiveAfterDays: env.integer("USM_ARCHIVE_AFTER_DAYS", { fallback: 7, min: 0, max: 36500 }),
+    archiveRetentionDays: env.integer("USM_ARCHIVE_RETENTION_DAYS", { fallback: 365, min: 0, max: 36500 }),
+    sweepIntervalSeconds: env.integer("USM_SWEEP_INTERVAL_SECONDS", { fallback: 30, min: 1, max: 86400 }),
+  };
+}

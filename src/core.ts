@@ -1,0 +1,89 @@
+import { type ApiKeys, createApiKeys } from "./api-keys/api-keys.js";
+import { createKeyValidator, type KeyValidator } from "./api-keys/validator.js";
+import { SECOND_MS } from "./clock.js";
+import { createOrgs, type Orgs } from "./directory/orgs.js";
+import { createUsers, type Users } from "./directory/users.js";
+import type { Foundation } from "./foundation.js";
+import { createHashPool } from "./login/hash-pool.js";
+import { createLockout, type Lockout } from "./login/lockout.js";
+import { createPasscodeCheck, type PasscodeCheck } from "./login/passcode-check.js";
+import { createPasscodes, type Passcodes } from "./login/passcodes.js";
+import { createSessionLogin, type SessionLogin } from "./login/session-login.js";
+import { FLUSH_INTERVAL_MS } from "./scheduling/write-behind.js";
+import { createOrgAccess, type OrgAccess } from "./service-accounts/org-access.js";
+import { createServiceAccounts, type ServiceAccounts } from "./service-accounts/service-accounts.js";
+import { createSessionEndings, type SessionEndings } from "./sessions/endings.js";
+import { createSessionGuids } from "./sessions/guids.js";
+import { createSessionListing, type SessionListing } from "./sessions/listing.js";
+import { createOpenSession, type OpenSession } from "./sessions/open.js";
+import { createSweeper } from "./sessions/sweeper.js";
+import { createSessionValidator, type SessionValidator } from "./sessions/validator.js";
+
+/** Where the service stands in the world. */
+export interface Presence {
+  /** With no trailing slash. */
+  readonly publicUrl: string;
+  /** Aborted when the service begins to stop. */
+  readonly stopping: AbortSignal;
+}
+
+/** The one model under every API: each rule exists once, here. */
+export interface Core extends Foundation, Presence {
+  readonly passcodes: Passcodes;
+  readonly lockout: Lockout;
+  readonly checkPasscode: PasscodeCheck;
+  readonly openSession: OpenSession;
+  readonly sessionLogin: SessionLogin;
+  readonly sessionValidator: SessionValidator;
+  readonly sessionListing: SessionListing;
+  readonly sessionEndings: SessionEndings;
+  readonly users: Users;
+  readonly orgs: Orgs;
+  readonly orgAccess: OrgAccess;
+  readonly serviceAccounts: ServiceAccounts;
+  readonly keyValidator: KeyValidator;
+  readonly apiKeys: ApiKeys;
+}
+
+export function createCore(foundation: Foundation, presence: Presence): Core {
+  const { settings, db, lookupDb, ledger, keyring, cursors, clock, createLookup, jobs, metrics, onClose } = foundation;
+
+  const hashPool = createHashPool(settings.hashThreads);
+  const passcodes = createPasscodes(hashPool);
+  const lockout = createLockout({ db, ledger, keyring, clock });
+  const checkPasscode = createPasscodeCheck({ db, ledger, hashPool, lockout });
+  const guids = createSessionGuids(keyring);
+  const openSession = createOpenSession(guids);
+  const sessionValidator = createSessionValidator({ db, lookupDb, ledger, clock, createLookup });
+  const keyValidator = createKeyValidator({ db, lookupDb, clock, createLookup });
+  const orgAccess = createOrgAccess({ db, ledger, sessionValidator, keyValidator });
+
+  const flushUses = (): Promise<unknown> => Promise.all([sessionValidator.touches.flush(), keyValidator.uses.flush()]);
+  jobs.every("write-behind", FLUSH_INTERVAL_MS, flushUses);
+  jobs.every("sweep", settings.sweepIntervalSeconds * SECOND_MS, createSweeper(ledger, settings));
+  onClose(flushUses);
+  onClose(hashPool.close);
+  metrics.watchQueue("passcode-hashes", hashPool.depth);
+  metrics.watchQueue("session-touches", sessionValidator.touches.depth);
+  metrics.watchQueue("key-uses", keyValidator.uses.depth);
+
+  const sessionParts = { db, ledger, clock, cursors, guids, validator: sessionValidator };
+  return {
+    ...foundation,
+    ...presence,
+    passcodes,
+    lockout,
+    checkPasscode,
+    openSession,
+    sessionValidator,
+    keyValidator,
+    orgAccess,
+    sessionLogin: createSessionLogin({ ledger, checkPasscode, openSession }),
+    sessionListing: createSessionListing({ ...sessionParts, listGuids: settings.listSessionGuids }),
+    sessionEndings: createSessionEndings(sessionParts),
+    users: createUsers({ db, ledger, cursors, passcodes, lockout }),
+    orgs: createOrgs({ db, ledger, cursors }),
+    serviceAccounts: createServiceAccounts({ db, cursors, orgAccess, extraRoles: settings.extraRoles }),
+    apiKeys: createApiKeys({ db, cursors, orgAccess, keyValidator, prefix: settings.keyPrefix }),
+  };
+}

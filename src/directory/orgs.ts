@@ -1,0 +1,110 @@
+import type { Cause } from "../audit/event.js";
+import type { Change, Ledger } from "../audit/ledger.js";
+import { found, Refusal } from "../errors/refusal.js";
+import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
+import type { Db } from "../postgres/pool.js";
+import { orgSubject, userSubject } from "../revocation/subject.js";
+import { newId } from "../secrets/ids.js";
+import { doomSessions } from "../sessions/doom.js";
+import {
+  assertNotDoomed,
+  canonicalOrgcode,
+  checkedMemberRoles,
+  checkedOrgcode,
+  type Member,
+  type Org,
+  type OrgStatus,
+} from "./org.js";
+import * as store from "./org-store.js";
+import { lockUser } from "./user-store.js";
+import { lockLiveUser } from "./users.js";
+
+export type LoginRules = Partial<Pick<Org, "selfRegistration" | "requireMfa" | "requireSso">>;
+
+export interface Orgs {
+  create(cause: Cause, org: { orgcode: string; ownerId: string; verified: boolean; caption?: string }): Promise<Org>;
+  get(orgcode: string): Promise<Org>;
+  list(status: OrgStatus | undefined, page: PageRequest): Promise<Page<Org>>;
+  setStatus(cause: Cause, orgcode: string, status: OrgStatus): Promise<Org>;
+  setLoginRules(cause: Cause, orgcode: string, rules: LoginRules): Promise<Org>;
+  setMember(cause: Cause, orgcode: string, userId: string, roles: readonly string[]): Promise<Member>;
+  removeMember(cause: Cause, orgcode: string, userId: string): Promise<{ org: Org; removed: boolean }>;
+  listMembers(orgcode: string, page: PageRequest): Promise<Page<Member>>;
+}
+
+export function createOrgs({ db, ledger, cursors }: { db: Db; ledger: Ledger; cursors: Cursors }): Orgs {
+  const get = async (orgcode: string): Promise<Org> =>
+    found(await store.findOrg(db, { orgcode: canonicalOrgcode(orgcode) }), "org");
+
+  function changeOrg<T>(cause: Cause, orgcode: string, work: (change: Change, org: Org) => Promise<T>): Promise<T> {
+    return ledger.change(cause, async (change) =>
+      work(change, found(await store.lockOrg(change.tx, { orgcode: canonicalOrgcode(orgcode) }), "org")),
+    );
+  }
+
+  return {
+    get,
+    create: (cause, { orgcode, ownerId, verified, caption }) =>
+      ledger.change(cause, async (change) => {
+        const status = verified ? "verified" : "unverified";
+        const fields = {
+          id: newId("ten"),
+          orgcode: checkedOrgcode(orgcode),
+          caption: caption || null,
+          status,
+        } as const;
+        const org = await store.insertOrg(change.tx, fields, change.now);
+        if (!org) throw new Refusal("duplicate-orgcode");
+        await lockLiveUser(change, ownerId);
+        await store.upsertMember(change.tx, { orgId: org.id, userId: ownerId, roles: ["owner"] }, change.now);
+        change.audit({
+          event: "usm.org.created.v1",
+          orgId: org.id,
+          userId: ownerId,
+          targetId: org.id,
+          details: { status },
+        });
+        return org;
+      }),
+    list: (status, page) => cursors.page(["orgs", status], page, (window) => store.listOrgs(db, status, window)),
+    setStatus: (cause, orgcode, status) =>
+      changeOrg(cause, orgcode, async (change, org) => {
+        if (status !== "doomed") assertNotDoomed(org, "org");
+        else
+          await doomSessions(change, { userIds: await store.lockMembers(change.tx, org.id), orgId: org.id }, "revoked");
+        change.revoke(orgSubject(org.id));
+        change.audit({ event: "usm.org.status_set.v1", orgId: org.id, targetId: org.id, details: { status } });
+        return store.updateOrg(change.tx, org.id, { status }, change.now);
+      }),
+    setLoginRules: (cause, orgcode, rules) =>
+      changeOrg(cause, orgcode, (change, org) => {
+        assertNotDoomed(org, "org");
+        const patch = Object.fromEntries(Object.entries(rules).filter(([, value]) => value !== undefined));
+        change.audit({ event: "usm.org.config_set.v1", orgId: org.id, targetId: org.id, details: patch });
+        return store.updateOrg(change.tx, org.id, patch, change.now);
+      }),
+    setMember: (cause, orgcode, userId, given) =>
+      changeOrg(cause, orgcode, async (change, org) => {
+        const roles = checkedMemberRoles(given);
+        assertNotDoomed(org, "org");
+        await lockLiveUser(change, userId);
+        await store.upsertMember(change.tx, { orgId: org.id, userId, roles }, change.now);
+        // A cached session that was opened for this org carries the member's roles.
+        change.revoke(userSubject(userId));
+        change.audit({ event: "usm.org.member_set.v1", orgId: org.id, userId, targetId: userId, details: { roles } });
+        return found(await store.findMember(change.tx, org.id, userId), "member");
+      }),
+    removeMember: (cause, orgcode, userId) =>
+      changeOrg(cause, orgcode, async (change, org) => {
+        found(await lockUser(change.tx, userId), "user");
+        const removed = await store.deleteMember(change.tx, org.id, userId);
+        await doomSessions(change, { userIds: [userId], orgId: org.id }, "revoked");
+        if (removed) change.audit({ event: "usm.org.member_removed.v1", orgId: org.id, userId, targetId: userId });
+        return { org, removed };
+      }),
+    async listMembers(orgcode, page) {
+      const { id } = await get(orgcode);
+      return cursors.page(["members", id], page, (window) => store.listMembers(db, id, window));
+    },
+  };
+}

@@ -1,0 +1,128 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import {
+  type DirectoryService,
+  EmailStatusSchema,
+  type MemberSchema,
+  type OrgSchema,
+  type UserSchema,
+  UserStatusSchema,
+} from "../../gen/usm/v1/directory_pb.js";
+import { enumNames } from "../contract/enum-names.js";
+import { fromStatusFilter, orgStatuses } from "../contract/status.js";
+import { toTimestamp } from "../contract/times.js";
+import type { Handlers } from "../server/handlers.js";
+import type { SessionEndings } from "../sessions/endings.js";
+import type { SessionListing } from "../sessions/listing.js";
+import { toSessionMessage } from "../sessions/rpc.js";
+import type { Member, Org, OrgStatus } from "./org.js";
+import type { Orgs } from "./orgs.js";
+import type { EmailStatus, User, UserStatus } from "./user.js";
+import type { Users } from "./users.js";
+
+const userStatuses = enumNames<UserStatus>(UserStatusSchema);
+const emailStatuses = enumNames<EmailStatus>(EmailStatusSchema);
+
+export function toUserMessage(user: User): MessageInitShape<typeof UserSchema> {
+  return {
+    userId: user.id,
+    email: user.email,
+    status: userStatuses.numberOf(user.status),
+    emailStatus: emailStatuses.numberOf(user.emailStatus),
+    maxActiveSessions: user.maxActiveSessions ?? undefined,
+    createdAtUtc: toTimestamp(user.createdAt),
+    updatedAtUtc: toTimestamp(user.updatedAt),
+    revokeBeforeUtc: toTimestamp(user.revokeBefore),
+    logoutOtherDevicesBeforeUtc: toTimestamp(user.logoutOtherDevicesBefore),
+  };
+}
+
+function toOrgMessage(org: Org): MessageInitShape<typeof OrgSchema> {
+  return {
+    orgGuid: org.id,
+    orgcode: org.orgcode,
+    caption: org.caption ?? undefined,
+    status: orgStatuses.numberOf(org.status),
+    selfRegistration: org.selfRegistration,
+    requireMfa: org.requireMfa,
+    requireSso: org.requireSso,
+    apiKeyMaxAgeSeconds: org.apiKeyMaxAgeSeconds ?? undefined,
+    createdAtUtc: toTimestamp(org.createdAt),
+    updatedAtUtc: toTimestamp(org.updatedAt),
+  };
+}
+
+function toMemberMessage(member: Member): MessageInitShape<typeof MemberSchema> {
+  const { orgId, orgcode, userId, email, roles, createdAt } = member;
+  return { orgGuid: orgId, orgcode, userId, email, roles: [...roles], createdAtUtc: toTimestamp(createdAt) };
+}
+
+/** A required enum has passed the input check, so it always has a name here. */
+export function directoryHandlers(deps: {
+  users: Users;
+  orgs: Orgs;
+  sessionListing: SessionListing;
+  sessionEndings: SessionEndings;
+}): Handlers<typeof DirectoryService> {
+  const { users, orgs, sessionListing, sessionEndings } = deps;
+  return {
+    createUser: async ({ email, passcode, verified, userId }, { cause }) => ({
+      user: toUserMessage(await users.create(cause, { email, passcode, verified, id: userId })),
+    }),
+    getUser: async ({ userId, email }) => ({ user: toUserMessage(await users.get({ id: userId, email })) }),
+    async listUsers(request) {
+      const { items, nextToken } = await users.list(userStatuses.nameOf(request.status), request);
+      return { users: items.map(toUserMessage), nextToken };
+    },
+    setUserStatus: async ({ userId, status }, { cause }) => ({
+      user: toUserMessage(await users.setStatus(cause, userId, userStatuses.nameOf(status) as UserStatus)),
+    }),
+    setEmailStatus: async ({ userId, status }, { cause }) => ({
+      user: toUserMessage(await users.setEmailStatus(cause, userId, emailStatuses.nameOf(status) as EmailStatus)),
+    }),
+    setUserConfig: async ({ userId, maxActiveSessions }, { cause }) => ({
+      user: toUserMessage(await users.setSessionCap(cause, userId, maxActiveSessions ?? null)),
+    }),
+    async setPasscode({ userId, passcode }, { cause }) {
+      const { user, doomedCount } = await users.setPasscode(cause, userId, passcode);
+      return { user: toUserMessage(user), doomedCount };
+    },
+    unlockUser: async ({ userId }, { cause }) => ({ user: toUserMessage(await users.unlock(cause, userId)) }),
+    async listUserSessions(request) {
+      const { items, nextToken } = await sessionListing.forOperator(
+        request.userId,
+        fromStatusFilter(request.status),
+        request,
+      );
+      return { sessions: items.map(toSessionMessage), nextToken };
+    },
+    doomUserSessions: async ({ userId, sessionGuid }, { cause }) => ({
+      userId,
+      doomedCount: await sessionEndings.doomAsOperator(cause, userId, sessionGuid || undefined),
+    }),
+    createOrg: async ({ orgcode, ownerUserId, verified, caption }, { cause }) => ({
+      org: toOrgMessage(await orgs.create(cause, { orgcode, ownerId: ownerUserId, verified, caption })),
+    }),
+    getOrg: async ({ orgcode }) => ({ org: toOrgMessage(await orgs.get(orgcode)) }),
+    async listOrgs(request) {
+      const { items, nextToken } = await orgs.list(orgStatuses.nameOf(request.status), request);
+      return { orgs: items.map(toOrgMessage), nextToken };
+    },
+    setOrgStatus: async ({ orgcode, status }, { cause }) => ({
+      org: toOrgMessage(await orgs.setStatus(cause, orgcode, orgStatuses.nameOf(status) as OrgStatus)),
+    }),
+    setOrgConfig: async ({ orgcode, selfRegistration, requireMfa, requireSso }, { cause }) => ({
+      org: toOrgMessage(await orgs.setLoginRules(cause, orgcode, { selfRegistration, requireMfa, requireSso })),
+    }),
+    setMember: async ({ orgcode, userId, roles }, { cause }) => ({
+      member: toMemberMessage(await orgs.setMember(cause, orgcode, userId, roles)),
+    }),
+    async removeMember({ orgcode, userId }, { cause }) {
+      const { org, removed } = await orgs.removeMember(cause, orgcode, userId);
+      return { orgGuid: org.id, userId, removed };
+    },
+    async listMembers(request) {
+      const { items, nextToken } = await orgs.listMembers(request.orgcode, request);
+      return { members: items.map(toMemberMessage), nextToken };
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import { invalidField } from "../errors/refusal.js";
+
+export type UserStatus = "unverified" | "verified" | "suspended" | "doomed";
+export type EmailStatus = "unverified" | "verified" | "doomed";
+
+export interface User {
+  readonly id: string;
+  readonly seq: number;
+  readonly email: string;
+  readonly status: UserStatus;
+  readonly emailStatus: EmailStatus;
+  /** Null for a user who has no passcode with us. */
+  readonly passcodeHash: string | null;
+  readonly passcodeVersion: number;
+  readonly maxActiveSessions: number | null;
+  readonly revokeBefore: number | null;
+  readonly logoutOtherDevicesBefore: number | null;
+  readonly createdAt: number;
+  readonly updatedAt: number;
+}
+
+export function canonicalEmail(email: string): string {
+  return email.trim().toLowerCase().normalize("NFC");
+}
+
+// One @, and nothing that could split an address list or a mail header, or hide in print.
+const EMAIL = /^[^\s@<>()[\],;:"\\\p{C}]{1,64}@[^\s@<>()[\],;:"\\.\p{C}]+(\.[^\s@<>()[\],;:"\\.\p{C}]+)*$/u;
+
+/** The canonical form of an address that is about to be stored. */
+export function checkedEmail(email: string): string {
+  const canonical = canonicalEmail(email);
+  if (canonical.length > 254 || !EMAIL.test(canonical)) throw invalidField("email", "is not an email address");
+  return canonical;
+}
+
+export function checkedUserId(id: string): string {
+  if (!/^[\w.:@|+=-]{1,128}$/.test(id)) throw invalidField("user_id", "may have only letters, digits and _.:@|+=-");
+  return id;
+}

@@ -1,0 +1,145 @@
+import type { Cause } from "../audit/event.js";
+import type { Change, Ledger } from "../audit/ledger.js";
+import { found, invalidField, Refusal } from "../errors/refusal.js";
+import type { Lockout } from "../login/lockout.js";
+import type { Passcodes } from "../login/passcodes.js";
+import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
+import type { Db } from "../postgres/pool.js";
+import { newId } from "../secrets/ids.js";
+import { doomSessions } from "../sessions/doom.js";
+import type { DoomReason } from "../sessions/session.js";
+import { assertNotDoomed } from "./org.js";
+import { canonicalEmail, checkedEmail, checkedUserId, type EmailStatus, type User, type UserStatus } from "./user.js";
+import * as store from "./user-store.js";
+
+export interface Users {
+  create(cause: Cause, user: { email: string; passcode: string; verified: boolean; id?: string }): Promise<User>;
+  get(by: { id?: string; email?: string }): Promise<User>;
+  list(status: UserStatus | undefined, page: PageRequest): Promise<Page<User>>;
+  setStatus(cause: Cause, id: string, status: UserStatus): Promise<User>;
+  setEmailStatus(cause: Cause, id: string, status: EmailStatus): Promise<User>;
+  setSessionCap(cause: Cause, id: string, cap: number | null): Promise<User>;
+  setPasscode(cause: Cause, id: string, passcode: string): Promise<{ user: User; doomedCount: number }>;
+  unlock(cause: Cause, id: string): Promise<User>;
+  /**
+   * Part of a larger change, for a user locked in it: stores the hash (null voids the passcode), lifts the lockout and
+   * ends the user's sessions, all but `keepSessionId`.
+   */
+  replacePasscode(
+    change: Change,
+    user: User,
+    hash: string | null,
+    keepSessionId?: string,
+  ): Promise<{ user: User; doomedCount: number }>;
+}
+
+// There is no doom reason for a user set back to unverified. Like a suspension it can be undone, so it borrows that one.
+const USER_DOOM_REASONS: Partial<Record<UserStatus, DoomReason>> = {
+  unverified: "user-suspended",
+  suspended: "user-suspended",
+  doomed: "user-doomed",
+};
+const EMAIL_DOOM_REASONS: Partial<Record<EmailStatus, DoomReason>> = {
+  unverified: "email-unverified",
+  doomed: "email-doomed",
+};
+
+/** Part of a larger change: stores a user whose id and email have been checked. The caller audits it. */
+export async function addUser(change: Change, user: store.NewUser): Promise<User> {
+  const added = await store.insertUser(change.tx, user, change.now);
+  if (added) return added;
+  throw new Refusal((await store.findUserByEmail(change.tx, user.email)) ? "duplicate-email" : "duplicate-user-id");
+}
+
+/** Locks a user for a change, refusing one who is unknown or doomed. */
+export async function lockLiveUser(change: Change, id: string): Promise<User> {
+  const user = found(await store.lockUser(change.tx, id), "user");
+  assertNotDoomed(user, "user");
+  return user;
+}
+
+export function createUsers(deps: {
+  db: Db;
+  ledger: Ledger;
+  cursors: Cursors;
+  passcodes: Passcodes;
+  lockout: Lockout;
+}): Users {
+  const { db, ledger, cursors, passcodes, lockout } = deps;
+
+  async function changeState(
+    change: Change,
+    user: User,
+    { event, patch, reason }: { event: string; patch: store.UserPatch; reason: DoomReason | undefined },
+  ): Promise<User> {
+    const doomed = reason ? await doomSessions(change, { userIds: [user.id] }, reason) : [];
+    change.audit({ event, userId: user.id, targetId: user.id, details: { ...patch, doomedCount: doomed.length } });
+    return store.updateUser(change.tx, user.id, patch, change.now);
+  }
+
+  const replacePasscode: Users["replacePasscode"] = async (change, user, passcodeHash, keepSessionId) => {
+    const patch = { passcodeHash, passcodeVersion: user.passcodeVersion + 1 };
+    const doomed = await doomSessions(change, { userIds: [user.id], exceptId: keepSessionId }, "revoked");
+    await lockout.lift(change, user.email);
+    return { user: await store.updateUser(change.tx, user.id, patch, change.now), doomedCount: doomed.length };
+  };
+
+  return {
+    replacePasscode,
+    async create(cause, { email, passcode, verified, id }) {
+      const status = verified ? "verified" : "unverified";
+      const checked = { id: id ? checkedUserId(id) : newId("usr"), email: checkedEmail(email) };
+      const passcodeHash = await passcodes.hashNew(passcode, "passcode");
+      return ledger.change(cause, (change) => {
+        change.audit({ event: "usm.user.created.v1", userId: checked.id, targetId: checked.id, details: { status } });
+        return addUser(change, { ...checked, passcodeHash, status, emailStatus: status });
+      });
+    },
+    async get({ id, email }) {
+      if (email) {
+        const user = await store.findUserByEmail(db, canonicalEmail(email));
+        return found(id && user?.id !== id ? undefined : user, "user");
+      }
+      if (!id) throw invalidField("user_id", "or email is required");
+      return found(await store.findUser(db, id), "user");
+    },
+    list: (status, page) => cursors.page(["users", status], page, (window) => store.listUsers(db, status, window)),
+    setStatus: (cause, id, status) =>
+      ledger.change(cause, async (change) => {
+        const user = found(await store.lockUser(change.tx, id), "user");
+        if (status !== "doomed") assertNotDoomed(user, "user");
+        const reason = USER_DOOM_REASONS[status];
+        return changeState(change, user, { event: "usm.user.status_set.v1", patch: { status }, reason });
+      }),
+    setEmailStatus: (cause, id, emailStatus) =>
+      ledger.change(cause, async (change) =>
+        changeState(change, await lockLiveUser(change, id), {
+          event: "usm.user.email_status_set.v1",
+          patch: { emailStatus },
+          reason: EMAIL_DOOM_REASONS[emailStatus],
+        }),
+      ),
+    setSessionCap: (cause, id, maxActiveSessions) =>
+      ledger.change(cause, async (change) => {
+        await lockLiveUser(change, id);
+        change.audit({ event: "usm.user.config_set.v1", userId: id, targetId: id, details: { maxActiveSessions } });
+        return store.updateUser(change.tx, id, { maxActiveSessions }, change.now);
+      }),
+    async setPasscode(cause, id, passcode) {
+      const hash = await passcodes.hashNew(passcode, "passcode");
+      return ledger.change(cause, async (change) => {
+        const result = await replacePasscode(change, await lockLiveUser(change, id), hash);
+        const details = { doomedCount: result.doomedCount };
+        change.audit({ event: "usm.user.passcode_set.v1", userId: id, targetId: id, details });
+        return result;
+      });
+    },
+    unlock: (cause, id) =>
+      ledger.change(cause, async (change) => {
+        const user = await lockLiveUser(change, id);
+        await lockout.lift(change, user.email);
+        change.audit({ event: "usm.user.unlocked.v1", userId: id, targetId: id });
+        return user;
+      }),
+  };
+}

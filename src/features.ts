@@ -1,0 +1,19 @@
+import { services } from "../gen/services.js";
+import { apiKeyHandlers } from "./api-keys/rpc.js";
+import type { Core } from "./core.js";
+import { directoryHandlers } from "./directory/rpc.js";
+import type { Feature } from "./server/feature.js";
+import { implement } from "./server/handlers.js";
+import { serviceAccountHandlers } from "./service-accounts/rpc.js";
+import { sessionHandlers } from "./sessions/rpc.js";
+
+/** Everything that the service offers. */
+export async function createFeatures(core: Core): Promise<Feature[]> {
+  const implementations = [
+    implement(services.SessionService, sessionHandlers(core)),
+    implement(services.ServiceAccountService, serviceAccountHandlers(core.serviceAccounts)),
+    implement(services.ApiKeyService, apiKeyHandlers(core)),
+    implement(services.DirectoryService, directoryHandlers(core)),
+  ];
+  return [{ implementations }];
+}

@@ -1,0 +1,126 @@
+import type { Redis } from "ioredis";
+import { createLedger, type Ledger } from "./audit/ledger.js";
+import type { Clock } from "./clock.js";
+import type { Environment } from "./config/environment.js";
+import type { Settings } from "./config/settings.js";
+import { createToRefusal, type ToRefusal } from "./errors/to-refusal.js";
+import type { Log } from "./observability/log.js";
+import { createMetrics, type Metrics } from "./observability/metrics.js";
+import { type Cursors, createCursors } from "./paging/cursors.js";
+import { createPool, type Pool } from "./postgres/pool.js";
+import { prepareDatabase } from "./postgres/prepare-database.js";
+import { createLookupFactory, type LookupFactory } from "./revocation/cached-lookup.js";
+import { createLeaseKeeper, HEARTBEAT_MS, type LeaseKeeper } from "./revocation/lease.js";
+import { openRedisLink } from "./revocation/redis-link.js";
+import { createRevoker, type Revoker } from "./revocation/revoker.js";
+import { createJobs, type Jobs } from "./scheduling/jobs.js";
+import { createLoadLimit, type LoadLimit } from "./scheduling/load-limit.js";
+import { type Keyring, openKeyring } from "./secrets/keyring.js";
+
+/** What the settings or the data folder supply. */
+export interface Access {
+  readonly databaseUrl: string;
+  readonly secret: string;
+  readonly adminToken: string;
+}
+
+export interface FoundationOptions extends Access {
+  readonly env: Environment;
+  readonly settings: Settings;
+  readonly log: Log;
+  readonly clock: Clock;
+  /** Lets a test put a fault into the guarantee's parts, to show that its checker notices. No setting reaches this. */
+  readonly tamper?: { leases?(real: LeaseKeeper): LeaseKeeper; revoker?(real: Revoker): Revoker } | undefined;
+}
+
+/** The connections and mechanisms that every rule stands on. */
+export interface Foundation {
+  readonly env: Environment;
+  readonly settings: Settings;
+  readonly adminToken: string;
+  readonly log: Log;
+  readonly clock: Clock;
+  readonly db: Pool;
+  /** A few connections kept for validations, so that changes waiting on locks cannot hold them up. */
+  readonly lookupDb: Pool;
+  /** For data that may be lost, such as rate limits. Its commands fail at once while Redis is away. */
+  readonly redis: Redis | undefined;
+  readonly leases: LeaseKeeper;
+  readonly createLookup: LookupFactory;
+  readonly ledger: Ledger;
+  readonly keyring: Keyring;
+  readonly cursors: Cursors;
+  readonly jobs: Jobs;
+  readonly metrics: Metrics;
+  readonly loadLimit: LoadLimit;
+  readonly toRefusal: ToRefusal;
+  /** Registers clean-up. It runs in reverse order, after the last request and the last background job. */
+  onClose(cleanUp: () => unknown): void;
+  close(): Promise<void>;
+}
+
+export async function openFoundation(options: FoundationOptions): Promise<Foundation> {
+  const { env, settings, log, clock, databaseUrl, adminToken, tamper } = options;
+  const prepare = settings.databasePrepare;
+  await prepareDatabase(databaseUrl, prepare, log);
+
+  const jobs = createJobs(log);
+  const cleanUps: (() => unknown)[] = [];
+  const onClose = (cleanUp: () => unknown): void => void cleanUps.unshift(cleanUp);
+  async function close(): Promise<void> {
+    await jobs.stop();
+    for (const cleanUp of cleanUps.splice(0)) {
+      await Promise.resolve()
+        .then(cleanUp)
+        .catch((err) => log.warn({ err }, "clean-up failed"));
+    }
+  }
+
+  try {
+    const db = createPool(databaseUrl, { size: settings.databasePoolSize, prepare, timeoutSeconds: 10 });
+    const lookupDb = createPool(databaseUrl, { size: 3, prepare, timeoutSeconds: 3 });
+    onClose(() => Promise.all([db.end({ timeout: 5 }), lookupDb.end({ timeout: 5 })]));
+    const keyring = await openKeyring(db, options.secret, clock());
+
+    const link = settings.redisUrl ? await openRedisLink(settings.redisUrl, log) : undefined;
+    onClose(() => link?.close());
+    const realLeases = createLeaseKeeper(lookupDb, link);
+    const leases = tamper?.leases?.(realLeases) ?? realLeases;
+    const realRevoker = createRevoker(leases);
+    await leases.heartbeat();
+    jobs.every("cache-heartbeat", link ? HEARTBEAT_MS : 4 * HEARTBEAT_MS, leases.heartbeat);
+
+    const metrics = createMetrics();
+    const loadLimit = createLoadLimit(settings.maxInFlight);
+    metrics.watchCacheTrust(() => leases.current() !== undefined);
+    metrics.watchQueue("requests", loadLimit.inFlight);
+    metrics.watchQueue("postgres", () => db.stats.waiting + lookupDb.stats.waiting);
+
+    return {
+      ...{
+        env,
+        settings,
+        adminToken,
+        log,
+        clock,
+        db,
+        lookupDb,
+        leases,
+        keyring,
+        jobs,
+        metrics,
+        loadLimit,
+        onClose,
+        close,
+      },
+      redis: link?.redis,
+      createLookup: createLookupFactory({ leases, keyring, metrics, hasRedis: link !== undefined }),
+      ledger: createLedger({ db, clock, revoker: tamper?.revoker?.(realRevoker) ?? realRevoker }),
+      cursors: createCursors(keyring),
+      toRefusal: createToRefusal(log),
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

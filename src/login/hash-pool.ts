@@ -1,0 +1,104 @@
+import { join } from "node:path";
+import { Worker } from "node:worker_threads";
+import { Refusal } from "../errors/refusal.js";
+import { packageRoot } from "../package-root.js";
+import type { Verdict } from "./passcode-hash.js";
+
+export type HashJob =
+  | { readonly task: "hash"; readonly passcode: string }
+  | { readonly task: "verify"; readonly passcode: string; readonly stored: string | null };
+export type HashReply = { readonly result: string | Verdict } | { readonly failure: string };
+
+/** Runs passcode hashes on a few threads of their own, with a bounded queue. */
+export interface HashPool {
+  hash(passcode: string): Promise<string>;
+  verify(stored: string | null, passcode: string): Promise<Verdict>;
+  depth(): number;
+  close(): Promise<void>;
+}
+
+interface Ticket {
+  readonly job: HashJob;
+  resolve(result: string | Verdict): void;
+  reject(error: unknown): void;
+}
+
+interface Thread {
+  readonly worker: Worker;
+  readonly tickets: Ticket[];
+  readonly idleTimer: NodeJS.Timeout;
+}
+
+// About eight seconds of work.
+const WAITING_PER_THREAD = 512;
+// One running and one ready, so that a thread never waits for the event loop.
+const SENT_PER_THREAD = 2;
+// A thread holds some 30 MB, so it is not kept through a quiet spell.
+const IDLE_MS = 30_000;
+
+export function createHashPool(size: number): HashPool {
+  const threads = new Set<Thread>();
+  const waiting: Ticket[] = [];
+
+  function retire(thread: Thread, error?: unknown): Promise<unknown> {
+    threads.delete(thread);
+    clearTimeout(thread.idleTimer);
+    for (const ticket of thread.tickets.splice(0)) ticket.reject(error);
+    dispatch();
+    return thread.worker.terminate();
+  }
+
+  function startThread(): Thread {
+    const worker = new Worker(join(packageRoot, "dist/src/login/hash-worker.js"), {
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 2 },
+    });
+    const idleTimer = setTimeout(() => thread.tickets.length === 0 && retire(thread), IDLE_MS).unref();
+    const thread: Thread = { worker, tickets: [], idleTimer };
+    worker.on("error", (error) => retire(thread, error));
+    worker.on("message", (reply: HashReply) => {
+      const ticket = thread.tickets.shift();
+      if ("result" in reply) ticket?.resolve(reply.result);
+      else ticket?.reject(new Error(`Hashing failed: ${reply.failure}`));
+      idleTimer.refresh();
+      dispatch();
+    });
+    threads.add(thread);
+    return thread;
+  }
+
+  function freestThread(): Thread | undefined {
+    const [freest] = [...threads].sort((a, b) => a.tickets.length - b.tickets.length);
+    if (freest?.tickets.length !== 0 && threads.size < size) return startThread();
+    return freest && freest.tickets.length < SENT_PER_THREAD ? freest : undefined;
+  }
+
+  function dispatch(): void {
+    while (waiting.length > 0) {
+      const thread = freestThread();
+      if (!thread) return;
+      const ticket = waiting.shift() as Ticket;
+      thread.tickets.push(ticket);
+      thread.worker.postMessage(ticket.job);
+    }
+  }
+
+  function run(job: HashJob): Promise<string | Verdict> {
+    if (waiting.length >= size * WAITING_PER_THREAD) return Promise.reject(new Refusal("overloaded"));
+    return new Promise((resolve, reject) => {
+      waiting.push({ job, resolve, reject });
+      dispatch();
+    });
+  }
+
+  return {
+    hash: (passcode) => run({ task: "hash", passcode }) as Promise<string>,
+    verify: (stored, passcode) => run({ task: "verify", stored, passcode }) as Promise<Verdict>,
+    depth: () => [...threads].reduce((sum, { tickets }) => sum + tickets.length, waiting.length),
+    async close() {
+      const stopping = new Refusal("overloaded");
+      for (const ticket of waiting.splice(0)) ticket.reject(stopping);
+      await Promise.all([...threads].map((thread) => retire(thread, stopping)));
+    },
+  };
+}

@@ -1,0 +1,55 @@
+import type { AuditEvent, Cause } from "../audit/event.js";
+import type { Change, Ledger } from "../audit/ledger.js";
+import { type Clock, MINUTE_MS, SECOND_MS } from "../clock.js";
+import { Refusal } from "../errors/refusal.js";
+import type { Db } from "../postgres/pool.js";
+import type { Keyring } from "../secrets/keyring.js";
+import * as store from "./lockout-store.js";
+
+const MAX_FAILURES = 10;
+const WINDOW_MS = 15 * MINUTE_MS;
+
+/**
+ * Counts wrong guesses at a subject: a canonical email, known or not. A guess is judged first and settled afterwards,
+ * one at a time across all instances, and its verdict is told only if the subject was not locked when its turn came.
+ * So parallel guesses learn no more than serial ones, and right guesses never count.
+ */
+export interface Lockout {
+  /** Refuses early, before any work is spent on a guess. */
+  assertOpen(subject: string): Promise<void>;
+  settleRight(subject: string): Promise<void>;
+  /** Counts the guess, and audits it as `event`. */
+  settleWrong(cause: Cause, subject: string, event: AuditEvent): Promise<void>;
+  lift(change: Change, subject: string): Promise<void>;
+}
+
+function refuseIfLocked(tally: store.Tally | undefined, now: number): void {
+  const remaining = (tally?.lockedUntil ?? now) - now;
+  if (remaining > 0) throw new Refusal("too-many-attempts", { retryAfterSeconds: Math.ceil(remaining / SECOND_MS) });
+}
+
+function withFailure(tally: store.Tally | undefined, now: number): store.Tally {
+  const failures = [...(tally?.failures ?? []).filter((at) => at > now - WINDOW_MS), now];
+  return failures.length < MAX_FAILURES
+    ? { failures, lockedUntil: null }
+    : { failures: [], lockedUntil: now + WINDOW_MS };
+}
+
+export function createLockout(deps: { db: Db; ledger: Ledger; keyring: Keyring; clock: Clock }): Lockout {
+  const { db, ledger, keyring, clock } = deps;
+  const keyOf = (subject: string): Buffer => keyring.mac("lockout", subject);
+  return {
+    assertOpen: async (subject) => refuseIfLocked(await store.findTally(db, keyOf(subject)), clock()),
+    settleRight: async (subject) => refuseIfLocked(await store.lockTally(db, keyOf(subject)), clock()),
+    settleWrong: (cause, subject, event) =>
+      ledger.change(cause, async ({ tx, audit }) => {
+        const before = await store.lockTally(tx, keyOf(subject));
+        const now = clock();
+        refuseIfLocked(before, now);
+        const tally = withFailure(before, now);
+        await store.saveTally(tx, keyOf(subject), tally, now + WINDOW_MS);
+        audit({ ...event, details: { ...event.details, locked: tally.lockedUntil !== null } });
+      }),
+    lift: (change, subject) => store.deleteTally(change.tx, keyOf(subject)),
+  };
+}

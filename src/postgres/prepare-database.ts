@@ -1,0 +1,34 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Log } from "../observability/log.js";
+import { StartupError } from "../startup-error.js";
+import { migrate, readMigrations } from "./migrate.js";
+import { isOutage } from "./outage.js";
+import { createPool } from "./pool.js";
+
+// Long enough for a database that is started together with the service.
+const CONNECT_PATIENCE_MS = 10_000;
+
+/** Waits for the database to answer and brings its schema up to date. Migrations run with no time limit. */
+export async function prepareDatabase(url: string, prepare: boolean, log: Log): Promise<void> {
+  const pool = createPool(url, { size: 1, prepare, timeoutSeconds: 0 });
+  const giveUpAt = performance.now() + CONNECT_PATIENCE_MS;
+  try {
+    for (;;) {
+      try {
+        const applied = await migrate(pool, await readMigrations());
+        if (applied.length > 0) log.info({ migrations: applied }, "database migrated");
+        return;
+      } catch (error) {
+        if (error instanceof StartupError) throw error;
+        const { code, message } = error as NodeJS.ErrnoException;
+        const mayPass = isOutage(error) && !/^(28|3D)/.test(code ?? "");
+        if (!mayPass || performance.now() > giveUpAt) {
+          throw new StartupError(`Cannot set up the database at DATABASE_URL: ${message || code}`);
+        }
+        await sleep(250);
+      }
+    }
+  } finally {
+    await pool.end({ timeout: 1 });
+  }
+}

@@ -1,0 +1,125 @@
+import { LRUCache } from "lru-cache";
+import type { Metrics } from "../observability/metrics.js";
+import { createBatcher } from "../scheduling/batcher.js";
+import type { Keyring } from "../secrets/keyring.js";
+import type { Lease, LeaseKeeper } from "./lease.js";
+import type { Subject } from "./subject.js";
+
+/** A kind of credential, as the cache needs to know it. Records must be plain JSON. */
+export interface Source<T> {
+  /** Names the records in Redis and in metrics. Change its number when their shape changes: releases share a cache. */
+  readonly kind: string;
+  /** Reads Postgres: one result for each key, in order. */
+  load(keys: readonly string[]): Promise<(T | undefined)[]>;
+  /** Whose marker covers the record. It never changes for a key. */
+  subjectOf(record: T): Subject;
+  /** Whether a copy of this record may stand in for Postgres right now. */
+  isServable(record: T): boolean;
+}
+
+/** Finds a record as Postgres had it at some moment after the call began, as far as any revoke can tell. */
+export type Lookup<T> = (key: string) => Promise<T | undefined>;
+
+export type LookupFactory = <T>(source: Source<T>) => Lookup<T>;
+
+/** A record and the marker that stood before it was read. Without a stamp it only tells which marker to take. */
+interface Entry<T> {
+  readonly subject: Subject;
+  readonly stamp: string | null;
+  readonly record: T;
+}
+
+/** A key that Postgres must answer, and the marker taken beforehand if its subject was known. */
+interface Miss {
+  readonly key: string;
+  readonly lease?: Lease;
+  readonly stamp?: string | null;
+}
+
+// Copies in this process spare the transfer and parsing of a record. Its marker is read from Redis every time.
+const LOCAL_ENTRIES = 20_000;
+
+export function createLookupFactory(deps: {
+  leases: LeaseKeeper;
+  keyring: Keyring;
+  metrics: Metrics;
+  hasRedis: boolean;
+}): LookupFactory {
+  const { leases, keyring, metrics } = deps;
+
+  return <T>(source: Source<T>): Lookup<T> => {
+    const local = new LRUCache<string, Entry<T>>({ max: LOCAL_ENTRIES });
+    const redisKey = (key: string): string => `${source.kind}:${key}`;
+
+    function remember(misses: readonly Miss[], records: readonly (T | undefined)[]): void {
+      const lease = leases.current();
+      const sealed: [string, Buffer][] = [];
+      const unmarked = new Set<Subject>();
+      for (const [index, { key, stamp = null, lease: takenUnder }] of misses.entries()) {
+        const record = records[index];
+        // Invented tokens and dead sessions take no room anywhere.
+        if (record === undefined || !source.isServable(record)) local.delete(key);
+        else if (lease && takenUnder?.namespace === lease.namespace) {
+          const entry = { subject: source.subjectOf(record), stamp, record };
+          local.set(key, entry);
+          sealed.push([redisKey(key), keyring.seal("cache", JSON.stringify(entry), redisKey(key))]);
+          if (stamp === null) unmarked.add(entry.subject);
+        }
+      }
+      // A failed fill is only a later miss.
+      if (sealed.length > 0) lease?.namespace.fill(sealed, [...unmarked]).catch(() => {});
+    }
+
+    const fromPostgres = createBatcher(async (misses: Miss[]) => {
+      const records = await source.load(misses.map(({ key }) => key));
+      if (deps.hasRedis) remember(misses, records);
+      return records;
+    }, 2);
+
+    async function fetchMissing(lease: Lease, keys: string[], entries: (Entry<T> | undefined)[]): Promise<void> {
+      const missing = keys.map((key, index) => ({ key, index })).filter(({ index }) => !entries[index]);
+      const values = await lease.namespace.readRecords(missing.map(({ key }) => redisKey(key)));
+      for (const [position, { key, index }] of missing.entries()) {
+        const json = values[position] && keyring.open("cache", values[position], redisKey(key));
+        if (!json) continue;
+        entries[index] = JSON.parse(json) as Entry<T>;
+        local.set(key, entries[index]);
+      }
+    }
+
+    async function answer(lease: Lease, keys: string[]): Promise<(T | Promise<T | undefined>)[]> {
+      const entries = keys.map((key) => local.get(key));
+      if (entries.includes(undefined)) await fetchMissing(lease, keys, entries);
+      const subjects = [...new Set(entries.flatMap((entry) => entry?.subject ?? []))];
+      const stamps = subjects.length > 0 ? await lease.namespace.readMarkers(subjects) : [];
+      const markers = new Map(subjects.map((subject, index) => [subject, stamps[index] ?? null]));
+
+      let hits = 0;
+      const results = keys.map((key, index) => {
+        const entry = entries[index];
+        const stamp = (entry && markers.get(entry.subject)) ?? null;
+        const current = entry && stamp !== null && stamp === entry.stamp && !lease.pending.has(entry.subject);
+        if (!current || !source.isServable(entry.record)) return fromPostgres.ask({ key, lease, stamp });
+        hits++;
+        return entry.record;
+      });
+      metrics.recordLookups(source.kind, "hit", hits);
+      if (hits < keys.length) metrics.recordLookups(source.kind, "miss", keys.length - hits);
+      return results;
+    }
+
+    function bypass(key: string): Promise<T | undefined> {
+      metrics.recordLookups(source.kind, "bypass", 1);
+      return fromPostgres.ask({ key });
+    }
+
+    // The lease is taken when the batch is sent, which is after each of its validations began.
+    const fromCache = createBatcher<string, T | undefined>(async (keys) => {
+      const lease = leases.current();
+      return lease ? answer(lease, keys).catch(() => keys.map(bypass)) : keys.map(bypass);
+    }, 8);
+
+    metrics.watchQueue(`lookup:${source.kind}`, () => fromCache.depth() + fromPostgres.depth());
+    return deps.hasRedis ? fromCache.ask : bypass;
+  };
+}

@@ -1,0 +1,97 @@
+import type { Db } from "../postgres/pool.js";
+import { randomText } from "../secrets/tokens.js";
+import { type Namespace, openNamespace } from "./namespace.js";
+import type { RedisLink } from "./redis-link.js";
+import * as store from "./store.js";
+import type { Subject } from "./subject.js";
+
+/** How long the cache is trusted after a read of the pending revocations began. Every instance must agree on it. */
+export const LEASE_MS = 2000;
+export const HEARTBEAT_MS = 250;
+
+const MAX_PENDING = 2000;
+const RENEW_AFTER_SECONDS = 3;
+const RETIRE_AFTER_SECONDS = 15;
+
+/** Leave to answer from the cache, for all subjects but `pending`. */
+export interface Lease {
+  readonly namespace: Namespace;
+  readonly pending: ReadonlySet<Subject>;
+}
+
+/** This instance's standing with the cache. Every instance keeps one, with or without Redis. */
+export interface LeaseKeeper {
+  /** The lease, while it lasts and Redis can be reached. */
+  current(): Lease | undefined;
+  /** Renews the lease, finishes revocations that others left, and keeps the record of the cache up to date. */
+  heartbeat(): Promise<void>;
+  /**
+   * Drops the subjects' markers and then their pending rows. True if no instance can serve their old records any
+   * more; false if only waiting for all leases to run out can ensure that.
+   */
+  finish(revocations: readonly store.PendingRevocation[]): Promise<boolean>;
+}
+
+export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKeeper {
+  // All times here are monotonic: no wall clock, ours or another's, takes part in the guarantee.
+  let lease: (Lease & { readonly until: number }) | undefined;
+  let known: { readonly epoch: number; readonly seenAt: number; readonly name: string | null } | undefined;
+  let namespace: Namespace | undefined;
+
+  async function finish(revocations: readonly store.PendingRevocation[]): Promise<boolean> {
+    const name = known?.name ?? null;
+    if (name !== null) {
+      if (!namespace?.isReachable()) return false;
+      await namespace.dropMarkers(revocations.map(({ subject }) => subject));
+    }
+    const ids = revocations.map(({ id }) => id);
+    return store.clearPending(db, ids, name);
+  }
+
+  async function readState(): Promise<store.CacheState> {
+    const startedAt = performance.now();
+    const state = await store.readCacheState(db, MAX_PENDING);
+    if (state.epoch !== known?.epoch || state.namespace !== known.name) {
+      known = { epoch: state.epoch, seenAt: performance.now(), name: state.namespace };
+      namespace =
+        link && state.process && state.namespace ? openNamespace(link, state.process, state.namespace) : undefined;
+    }
+    // With more pending rows than were read, it is not known which subjects to skip.
+    lease =
+      namespace && state.pending.length < MAX_PENDING
+        ? { namespace, pending: new Set(state.pending.map(({ subject }) => subject)), until: startedAt + LEASE_MS }
+        : undefined;
+    return state;
+  }
+
+  /** Returns the state as it stands afterwards. */
+  async function tendRecord(state: store.CacheState, process: string | undefined): Promise<store.CacheState> {
+    const inUse = process !== undefined && process === state.process && namespace?.isIntact();
+    if (!state.settled) {
+      // Leases on the epoch before began before this one was recorded, and so before this instance saw it.
+      if (known && performance.now() - known.seenAt > LEASE_MS) await store.settleCache(db, state.epoch);
+    } else if (inUse) {
+      if (state.idleSeconds > RENEW_AFTER_SECONDS) await store.renewCache(db, state.epoch);
+    } else if (process !== undefined) {
+      await store.replaceCache(db, state.epoch, { process, namespace: randomText(12) });
+      return readState();
+    } else if (state.namespace !== null && state.idleSeconds > RETIRE_AFTER_SECONDS) {
+      // Nobody reaches Redis any more. Without this, every revoke would wait for leases for ever.
+      await store.replaceCache(db, state.epoch, null);
+      return readState();
+    }
+    return state;
+  }
+
+  return {
+    finish,
+    current: () => (lease && performance.now() < lease.until && lease.namespace.isReachable() ? lease : undefined),
+    async heartbeat() {
+      const connection = await link?.identify();
+      const state = await tendRecord(await readState(), connection?.process);
+      // A Redis that is out of memory refuses this write. Markers can still be read and dropped, so go on.
+      if (namespace?.isReachable()) await namespace.beat().catch(() => {});
+      if (state.pending.length > 0) await finish(state.pending);
+    },
+  };
+}

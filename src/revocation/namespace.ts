@@ -1,0 +1,90 @@
+import { randomText } from "../secrets/tokens.js";
+import type { RedisLink } from "./redis-link.js";
+import type { Subject } from "./subject.js";
+
+/**
+ * The keys of one epoch in one Redis process. Every method fails unless the connection leads to that process and the
+ * process still holds what this instance last wrote.
+ */
+export interface Namespace {
+  readonly name: string;
+  /** False for good once Redis is seen to have lost or rolled back data. Only a new namespace mends that. */
+  isIntact(): boolean;
+  isReachable(): boolean;
+  /** Moves this instance's canary on. Reads check it, so a rollback past it is seen by the first read after it. */
+  beat(): Promise<void>;
+  readMarkers(subjects: readonly Subject[]): Promise<(string | null)[]>;
+  dropMarkers(subjects: readonly Subject[]): Promise<void>;
+  readRecords(keys: readonly string[]): Promise<(Buffer | null)[]>;
+  /** Stores records, and gives a fresh marker to each of the subjects that has none. */
+  fill(records: readonly (readonly [key: string, sealed: Buffer])[], unmarked: readonly Subject[]): Promise<void>;
+}
+
+const RECORD_TTL_SECONDS = 1800;
+const MARKER_TTL_SECONDS = 3600;
+// The longest, so that eviction by TTL takes it last.
+const CANARY_TTL_SECONDS = 7200;
+
+export function openNamespace(link: RedisLink, process: string, name: string): Namespace {
+  const markerKey = (subject: Subject): string => `usm:${name}:m:${subject}`;
+  const recordKey = (key: string): string => `usm:${name}:r:${key}`;
+  const canaryKey = `usm:${name}:c:${randomText(12)}`;
+  let beats = 0;
+  let intact = true;
+
+  const isReachable = (): boolean => intact && link.current()?.process === process;
+
+  async function send<T>(command: (redis: RedisLink["redis"]) => Promise<T>): Promise<T> {
+    const connection = link.current();
+    if (!connection || !isReachable()) throw new Error("The cache is not reachable.");
+    try {
+      return await command(connection.redis);
+    } catch (error) {
+      // An error reply (out of memory, say) comes from a server that is alive, and that still reads and deletes.
+      if (!(error instanceof Error && error.name === "ReplyError")) link.suspect(connection, error);
+      throw error;
+    }
+  }
+
+  function expectCanary(seen: number, atLeast: number): void {
+    if (seen >= atLeast) return;
+    intact = false;
+    throw new Error("Redis has lost data that it had acknowledged.");
+  }
+
+  return {
+    name,
+    isIntact: () => intact,
+    isReachable,
+    async beat() {
+      const before = beats;
+      const [count] = await send((redis) =>
+        Promise.all([redis.incr(canaryKey), redis.expire(canaryKey, CANARY_TTL_SECONDS)]),
+      );
+      expectCanary(count, before + 1);
+      beats = count;
+    },
+    async readMarkers(subjects) {
+      const before = beats;
+      const keys = subjects.map(markerKey);
+      keys.push(canaryKey);
+      const values = await send((redis) => redis.mget(keys));
+      expectCanary(Number(values.pop()), before);
+      return values;
+    },
+    async dropMarkers(subjects) {
+      await send((redis) => redis.del(subjects.map(markerKey)));
+    },
+    readRecords: (keys) => send((redis) => redis.mgetBuffer(keys.map(recordKey))),
+    async fill(records, unmarked) {
+      await send((redis) => {
+        const pipeline = redis.pipeline();
+        // A stamp is never used twice, so a marker that was dropped can never match a record again.
+        for (const subject of unmarked)
+          pipeline.set(markerKey(subject), randomText(16), "EX", MARKER_TTL_SECONDS, "NX");
+        for (const [key, sealed] of records) pipeline.set(recordKey(key), sealed, "EX", RECORD_TTL_SECONDS);
+        return pipeline.exec();
+      });
+    },
+  };
+}

@@ -1,0 +1,25 @@
+import cluster from "node:cluster";
+import { readEnvironment } from "../config/environment.js";
+import { readSettings } from "../config/settings.js";
+import { createLog } from "../observability/log.js";
+import { openAccess } from "./access.js";
+import { runInstance, stopRequested } from "./instance.js";
+import { runWorker, superviseWorkers } from "./workers.js";
+
+/** `usm serve`: returns once the service has been told to stop and has finished its requests. */
+export async function serve({ demo, workers }: { demo: boolean; workers: number }): Promise<void> {
+  const stop = stopRequested();
+  const env = readEnvironment(process.env);
+  const settings = readSettings(env);
+  const log = createLog(settings.logLevel);
+  const options = { env, settings, log, clock: Date.now };
+  if (cluster.isWorker && workers > 1) return runWorker(options, stop);
+
+  const { close, ...access } = await openAccess(settings);
+  try {
+    if (workers > 1) await superviseWorkers(workers, { access, demo, log, stop });
+    else await runInstance({ ...options, ...access }, { demo, stop });
+  } finally {
+    await close();
+  }
+}

@@ -1,0 +1,74 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import type { Clock } from "../clock.js";
+import { isoTime, jsonString } from "../contract/write-json.js";
+import { catalogue } from "../errors/catalogue.js";
+import type { Refusal } from "../errors/refusal.js";
+import { version } from "../version.js";
+import type { Call } from "./handlers.js";
+import { type HttpResponse, send } from "./http.js";
+
+/** What `stats` reports of one call. */
+export interface Exchange {
+  readonly name: string;
+  readonly call: Call;
+  /** From `performance.now()`. */
+  readonly startedAt: number;
+  requestBytes: number;
+}
+
+/** Writes the JSON envelope of `/usm`. */
+export interface Envelopes {
+  success(exchange: Exchange, dataJson: string): string;
+  failure(exchange: Exchange, refusal: Refusal): string;
+  sendSuccess(response: HttpResponse, exchange: Exchange, dataJson: string): void;
+  sendFailure(response: HttpResponse, exchange: Exchange, refusal: Refusal): void;
+}
+
+const [major, ...minor] = version.split(".");
+const BUILD = `"build":${JSON.stringify({ build_major: major, build_minor: minor.join("."), build_id: version })}`;
+
+export function envelopeHeaders(call: Call, contentType = "application/json; charset=utf-8"): OutgoingHttpHeaders {
+  return { "content-type": contentType, "cache-control": "no-store", "x-request-id": call.cause.requestId };
+}
+
+export function createEnvelopes(clock: Clock): Envelopes {
+  function footer({ name, call, startedAt, requestBytes }: Exchange): string {
+    const { requestId, actor } = call.cause;
+    const latencyMs = Math.round((performance.now() - startedAt) * 10) / 10;
+    let stats = `"service":"usm","call":"${name}","request_id":"${requestId}","timestamp_utc":"${isoTime(clock())}"`;
+    stats += `,"latency_ms":${latencyMs},"request_bytes":${requestBytes}`;
+    if (actor) stats += `,"actor":${jsonString(actor)}`;
+    if (call.userId) stats += `,"user_id":${jsonString(call.userId)}`;
+    if (call.sessionFingerprint) stats += `,"session_fingerprint":"${call.sessionFingerprint}"`;
+    return `${BUILD},"stats":{${stats},${BUILD}}}`;
+  }
+
+  const success: Envelopes["success"] = (exchange, dataJson) =>
+    `{"success":true,"data":${dataJson},${footer(exchange)}`;
+
+  const failure: Envelopes["failure"] = (exchange, { tag, message, details, retryAfterSeconds }) => {
+    const error = {
+      error_code: `usm.${tag.replaceAll("-", "_")}`,
+      http_status: catalogue[tag].status,
+      retryable: catalogue[tag].retryable,
+      request_id: exchange.call.cause.requestId,
+      major: { tag, message: { en_US: message } },
+      details,
+      retry_after_seconds: retryAfterSeconds,
+    };
+    return `{"success":false,"error":${JSON.stringify(error)},${footer(exchange)}`;
+  };
+
+  return {
+    success,
+    failure,
+    sendSuccess: (response, exchange, dataJson) =>
+      send(response, 200, envelopeHeaders(exchange.call), success(exchange, dataJson)),
+    sendFailure(response, exchange, refusal) {
+      const headers = envelopeHeaders(exchange.call);
+      if (refusal.retryAfterSeconds !== undefined) headers["retry-after"] = `${refusal.retryAfterSeconds}`;
+      if (refusal.tag === "unauthorized") headers["www-authenticate"] = "Bearer";
+      send(response, catalogue[refusal.tag].status, headers, failure(exchange, refusal));
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders, ServerResponse } from "node:http";
+import type { Http2ServerRequest, Http2ServerResponse } from "node:http2";
+import { newId } from "../secrets/ids.js";
+
+export type HttpRequest = IncomingMessage | Http2ServerRequest;
+export type HttpResponse = ServerResponse | Http2ServerResponse;
+
+/** Serves one path (a trailing slash is ignored), or with `prefix` everything under it, for any method. */
+export interface Route {
+  readonly path: string;
+  readonly prefix?: boolean;
+  /** What it throws is answered with the `/usm` error envelope. */
+  serve(request: HttpRequest, response: HttpResponse): void | Promise<void>;
+}
+
+export function send(
+  response: HttpResponse,
+  status: number,
+  headers: OutgoingHttpHeaders,
+  body: string | Buffer,
+): void {
+  headers["content-length"] = Buffer.byteLength(body);
+  (response as ServerResponse).writeHead(status, headers).end(body);
+}
+
+export function headerOf(headers: IncomingHttpHeaders, name: string): string | undefined {
+  const value = headers[name];
+  return Array.isArray(value) ? value.join(", ") : value;
+}
+
+export function bearerToken(headers: IncomingHttpHeaders): string | undefined {
+  return /^\s*bearer\s+(\S.*?)\s*$/i.exec(headers.authorization ?? "")?.[1];
+}
+
+/** The caller's `x-request-id` if it is short and plain, so that one id can follow a request through a stack. */
+export function requestIdOf(headers: IncomingHttpHeaders): string {
+  const given = headers["x-request-id"];
+  return typeof given === "string" && /^[\w.:-]{1,47}$/.test(given) ? given : newId("req");
+}

@@ -1,0 +1,31 @@
+import type { Readable } from "node:stream";
+import { Refusal } from "../errors/refusal.js";
+
+export const MAX_BODY_BYTES: number = 64 * 1024;
+
+/**
+ * Collects a request body. One that is too large is refused as soon as that shows, and the rest is read and dropped so
+ * that the client gets to see the answer. The listener ends requests that take too long to arrive.
+ */
+export function readBody(
+  request: Readable,
+  declaredLength: string | undefined,
+  maxBytes = MAX_BODY_BYTES,
+): Promise<Buffer> {
+  return new Promise((resolve, reject) => {
+    const chunks: Buffer[] = [];
+    let size = 0;
+    let ended = false;
+    if (Number(declaredLength) > maxBytes) reject(new Refusal("payload-too-large"));
+    request.on("data", (chunk: Buffer) => {
+      size += chunk.length;
+      if (size <= maxBytes) chunks.push(chunk);
+      else if (size - chunk.length <= maxBytes) reject(new Refusal("payload-too-large"));
+    });
+    request.on("end", () => {
+      ended = true;
+      resolve(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks));
+    });
+    request.on("close", () => ended || reject(new Refusal("request-timeout")));
+  });
+}

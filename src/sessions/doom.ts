@@ -1,0 +1,21 @@
+import type { AuditEvent } from "../audit/event.js";
+import type { Change } from "../audit/ledger.js";
+import { userSubject } from "../revocation/subject.js";
+import type { DoomReason, Session } from "./session.js";
+import { markDoomed, type SessionScope } from "./store.js";
+
+export function expiredEvent({ id, userId }: Pick<Session, "id" | "userId">): AuditEvent {
+  return { event: "usm.session.expired.v1", userId, targetId: id };
+}
+
+/**
+ * The one way to end sessions, as part of a change that the caller audits. Returns those that were still live. Unless
+ * the scope names one session, the change must hold the users' locks, or a login under way could slip past it.
+ */
+export async function doomSessions(change: Change, scope: SessionScope, reason: DoomReason): Promise<Session[]> {
+  const doomed = await markDoomed(change.tx, scope, reason, change.now);
+  // Also when nothing was left to doom: this may be the retry of a call that died before it had voided the cache.
+  for (const userId of scope.userIds) change.revoke(userSubject(userId));
+  for (const session of doomed) if (session.doomReason !== reason) change.audit(expiredEvent(session));
+  return doomed.filter((session) => session.doomReason === reason);
+}

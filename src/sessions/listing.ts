@@ -1,0 +1,124 @@
+import type { Cause } from "../audit/event.js";
+import type { Clock } from "../clock.js";
+import { findUser } from "../directory/user-store.js";
+import { found, Refusal } from "../errors/refusal.js";
+import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
+import type { StatusFilter } from "../paging/status-filter.js";
+import type { Db } from "../postgres/pool.js";
+import { fingerprintOf } from "../secrets/tokens.js";
+import type { SessionGuids } from "./guids.js";
+import {
+  type ArchiveBounds,
+  type ListedSession,
+  listArchivedSessions,
+  listSessions,
+  type SessionFilter,
+} from "./list-store.js";
+import { asOf, type Session, type ShownSession } from "./session.js";
+import { findArchivedSession, findSession } from "./store.js";
+import type { SessionValidator } from "./validator.js";
+
+export interface SessionQuery extends PageRequest {
+  readonly status: StatusFilter;
+  readonly filter: Omit<SessionFilter, "userId">;
+  /** The request field that `nextToken` came in. */
+  readonly cursorField: string;
+  readonly archive?: (ArchiveBounds & { readonly nextToken: string }) | undefined;
+}
+
+export interface SessionList extends Page<ShownSession> {
+  /** With the status `all`: which kinds of session the next pages hold. */
+  readonly remaining: { readonly active: boolean; readonly doomed: boolean };
+  readonly archive: Page<ShownSession> | undefined;
+}
+
+/** Reads sessions without extending them. */
+export interface SessionListing {
+  get(guidOrHandle: string, includeArchived: boolean): Promise<ShownSession>;
+  forUser(cause: Cause, guid: string, query: SessionQuery): Promise<SessionList>;
+  forOperator(userId: string, status: StatusFilter, page: PageRequest): Promise<Page<ShownSession>>;
+}
+
+export function createSessionListing(deps: {
+  db: Db;
+  clock: Clock;
+  cursors: Cursors;
+  guids: SessionGuids;
+  validator: SessionValidator;
+  listGuids: boolean;
+}): SessionListing {
+  const { db, clock, cursors, guids, validator } = deps;
+
+  /** A list must not hand the caller a session that is stronger than their own. */
+  function guidFor(caller: Session, session: ListedSession): string | undefined {
+    const isNoStronger = session.amr.every((method) => caller.amr.includes(method));
+    const mayKnow = session.id === caller.id || (deps.listGuids && isNoStronger);
+    return mayKnow && session.sealedGuid ? guids.unseal(session.id, session.sealedGuid) : undefined;
+  }
+
+  function show(page: Page<ListedSession>, now: number, caller?: Session): Page<ShownSession> {
+    const items = page.items.map((session) => ({
+      session: asOf(session, now),
+      guid: (caller && guidFor(caller, session)) ?? guids.handleOf(session.id),
+    }));
+    return { items, nextToken: page.nextToken };
+  }
+
+  return {
+    async get(guid, includeArchived) {
+      const ref = guids.resolve(guid);
+      let session = await findSession(db, ref);
+      if (session?.doomedAt === null) {
+        await validator.touches.flush(session.userId);
+        session = await findSession(db, ref);
+      }
+      if (includeArchived) session ??= await findArchivedSession(db, ref);
+      if (!session) throw new Refusal("session-not-found");
+      return { session: asOf(session, clock()), guid };
+    },
+
+    async forUser(cause, guid, query) {
+      const caller = await validator.authenticate(cause, { fingerprint: fingerprintOf(guid) });
+      await validator.touches.flush(caller.userId);
+      const { status, limit, archive } = query;
+      const filter = { ...query.filter, userId: caller.userId };
+      const now = clock();
+
+      // Active and doomed sessions are one list with one position, so one that ends between pages still appears once.
+      const page = await cursors.page(
+        ["sessions", filter, status],
+        query,
+        (window) => listSessions(db, filter, { status, now }, window),
+        query.cursorField,
+      );
+      const before = status === "all" && page.nextToken ? page.items.at(-1)?.seq : undefined;
+      const remains = async (kind: StatusFilter): Promise<boolean> =>
+        before !== undefined &&
+        (await listSessions(db, filter, { status: kind, now }, { before, count: 1 })).length > 0;
+
+      const archived =
+        archive &&
+        (await cursors.page(
+          ["archived-sessions", filter, archive.since, archive.until],
+          { limit, nextToken: archive.nextToken },
+          (window) => listArchivedSessions(db, filter, archive, window),
+          "archive_next_token",
+        ));
+      return {
+        ...show(page, now, caller),
+        remaining: { active: await remains("active"), doomed: await remains("doomed") },
+        archive: archived && show(archived, now, caller),
+      };
+    },
+
+    async forOperator(userId, status, request) {
+      found(await findUser(db, userId), "user");
+      await validator.touches.flush(userId);
+      const now = clock();
+      const page = await cursors.page(["user-sessions", userId, status], request, (window) =>
+        listSessions(db, { userId }, { status, now }, window),
+      );
+      return show(page, now);
+    },
+  };
+}

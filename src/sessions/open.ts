@@ -1,0 +1,69 @@
+import type { Change } from "../audit/ledger.js";
+import { SECOND_MS } from "../clock.js";
+import { listMemberships } from "../directory/org-store.js";
+import type { User } from "../directory/user.js";
+import { lockUser } from "../directory/user-store.js";
+import { Refusal } from "../errors/refusal.js";
+import { assertAdmissible } from "../login/admission.js";
+import { newId } from "../secrets/ids.js";
+import type { SessionGuids } from "./guids.js";
+import type { Session, ShownSession } from "./session.js";
+import { insertSession } from "./store.js";
+
+export interface SessionRequest {
+  /** The user as they were when they proved who they are. */
+  readonly user: Pick<User, "id" | "passcodeVersion">;
+  readonly origin: Session["origin"];
+  readonly amr: readonly string[];
+  readonly ttlSeconds: number;
+  readonly sliding: boolean;
+  readonly caption?: string | undefined;
+  readonly label?: string | undefined;
+  /** The org that the session is for. The user must be a member, or the refusal is `not-found`. */
+  readonly orgId?: string | undefined;
+  readonly deviceId?: string | undefined;
+}
+
+/**
+ * The one way to make a session, as part of a change. It checks admission and the cap under the user's lock, so a
+ * suspension, logout or new passcode falls wholly before it or after it.
+ */
+export type OpenSession = (change: Change, request: SessionRequest) => Promise<ShownSession>;
+
+const DEFAULT_CAP = 1024;
+
+function capOf({ maxActiveSessions }: User): number {
+  const cap = maxActiveSessions ?? DEFAULT_CAP;
+  if (cap < 32 || cap > 8192) throw new Refusal("session-cap-invalid");
+  return cap;
+}
+
+export function createOpenSession(guids: SessionGuids): OpenSession {
+  return async ({ tx, now, audit }, request) => {
+    const { origin, amr, ttlSeconds, sliding, orgId = null, deviceId = null } = request;
+    const user = await lockUser(tx, request.user.id);
+    if (user?.passcodeVersion !== request.user.passcodeVersion) throw new Refusal("invalid-passcode");
+    const memberships = await listMemberships(tx, user.id);
+    assertAdmissible(user, memberships, amr);
+    if (orgId !== null && !memberships.some((membership) => membership.orgId === orgId)) {
+      throw new Refusal("not-found", { message: "The user is not a member of that org." });
+    }
+
+    const id = newId("ses");
+    const { guid, fingerprint, sealed } = guids.mint(id);
+    const cap = capOf(user);
+    const session = await insertSession(
+      tx,
+      {
+        ...{ id, fingerprint, userId: user.id, origin, orgId, deviceId, amr, ttlSeconds, sliding },
+        ...{ caption: request.caption || null, label: request.label || null },
+        ...{ authenticatedAt: now, createdAt: now, lastTouchedAt: now, expiresAt: now + ttlSeconds * SECOND_MS },
+      },
+      // An identity session is held by its tokens. Its guid is not kept, so nobody can ever learn it.
+      { sealedGuid: origin === "usm" ? sealed : null, cap },
+    );
+    if (!session) throw new Refusal("too-many-sessions", { details: { max_active_sessions: `${cap}` } });
+    audit({ event: "usm.session.created.v1", userId: user.id, orgId, targetId: id, details: { origin, amr } });
+    return { session, guid: origin === "usm" ? guid : guids.handleOf(id) };
+  };
+}

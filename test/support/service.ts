@@ -1,0 +1,56 @@
+import { type AppOptions, startApp } from "../../src/app.js";
+import { readEnvironment } from "../../src/config/environment.js";
+import { readSettings } from "../../src/config/settings.js";
+import { createLog } from "../../src/observability/log.js";
+import { createDatabase } from "./database.js";
+import { ADMIN_TOKEN, SECRET, usmClient } from "./usm-client.js";
+
+export type Service = Awaited<ReturnType<typeof startService>>;
+
+/**
+ * An instance in this process, on a free port and a fresh database, with a clock that the test can move. For a second
+ * instance on the same data, pass the first one's `databaseUrl` as `DATABASE_URL`.
+ */
+export async function startService(variables: Record<string, string> = {}, overrides: Partial<AppOptions> = {}) {
+  const database = variables.DATABASE_URL ? undefined : await createDatabase();
+  const databaseUrl = variables.DATABASE_URL ?? database.url;
+  const env = readEnvironment({
+    DATABASE_URL: databaseUrl,
+    USM_SECRET: SECRET,
+    USM_ADMIN_TOKEN: ADMIN_TOKEN,
+    USM_PORT: "0",
+    // Tests sweep when they mean to, with `core.jobs.run("sweep")`.
+    USM_SWEEP_INTERVAL_SECONDS: "86400",
+    ...variables,
+  });
+  const logs: string[] = [];
+  let offsetMs = 0;
+  const clock = () => Date.now() + offsetMs;
+
+  try {
+    const settings = readSettings(env);
+    const log = createLog("debug", { write: (line) => void logs.push(line) });
+    const { secret, adminToken } = settings;
+    const app = await startApp({ env, settings, log, clock, databaseUrl, secret, adminToken, ...overrides });
+    return {
+      ...usmClient(app.url, adminToken),
+      core: app.core,
+      sql: app.core.db,
+      databaseUrl,
+      logs,
+      now: clock,
+      /** Moves the clock on. As in real time, what was written behind is stored first. */
+      async advance(ms: number) {
+        await app.core.jobs.run("write-behind");
+        offsetMs += ms;
+      },
+      async stop() {
+        await app.close();
+        await database?.drop();
+      },
+    };
+  } catch (error) {
+    await database?.drop();
+    throw error;
+  }
+}
