@@ -9,6 +9,7 @@ import { type Application, type Listener, openListener } from "./server/listener
 import { createRouter } from "./server/router.js";
 import { statusRoutes } from "./server/status-routes.js";
 import { usmRoute } from "./server/usm-routes.js";
+import { surfaceRoutes } from "./surfaces/routes.js";
 
 export interface AppOptions extends FoundationOptions {
   /** Replaces this process's own figures at `/metrics`. */
@@ -28,14 +29,16 @@ export interface App {
 async function createApplication(core: Core, options: AppOptions): Promise<Application> {
   const { toRefusal, stopping } = core;
   const features = await createFeatures(core);
+  const implementations = features.flatMap((feature) => feature.implementations ?? []);
+  const endpoints = createEndpoints(implementations, core);
   const envelopes = createEnvelopes(core.clock);
   const routes = [
     ...statusRoutes(core, options.renderMetrics ?? (() => core.metrics.registry.metrics())),
     ...features.flatMap((feature) => feature.routes ?? []),
+    ...surfaceRoutes(core, endpoints),
   ];
   const lanes = new Map<unknown, DirectLane>();
-  const implementations = features.flatMap((feature) => feature.implementations ?? []);
-  for (const endpoint of createEndpoints(implementations, core)) {
+  for (const endpoint of endpoints) {
     const rpc = connectRoute(endpoint, { toRefusal, stopping });
     const lane = endpoint.isHot && options.directLanes !== false ? directLane(endpoint, rpc, toRefusal) : undefined;
     if (lane) lanes.set(lane.path, lane);

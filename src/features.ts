@@ -1,7 +1,11 @@
 import { services } from "../gen/services.js";
 import { apiKeyHandlers } from "./api-keys/rpc.js";
+import { auditFeature } from "./audit/feature.js";
 import type { Core } from "./core.js";
 import { directoryHandlers } from "./directory/rpc.js";
+import { grpcStandardFeature } from "./grpc-standard/feature.js";
+import { identityFeature } from "./identity/feature.js";
+import { importFeature } from "./importing/feature.js";
 import type { Feature } from "./server/feature.js";
 import { implement } from "./server/handlers.js";
 import { serviceAccountHandlers } from "./service-accounts/rpc.js";
@@ -15,5 +19,11 @@ export async function createFeatures(core: Core): Promise<Feature[]> {
     implement(services.ApiKeyService, apiKeyHandlers(core)),
     implement(services.DirectoryService, directoryHandlers(core)),
   ];
-  return [{ implementations }];
+  return [
+    { implementations },
+    await identityFeature(core),
+    await auditFeature(core),
+    await importFeature(core),
+    await grpcStandardFeature(core),
+  ];
 }
