@@ -6,6 +6,8 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 const STAMP = "dist/.build-stamp";
+// Each `.mjs` file here runs after the compiler, in name order, from the project's root.
+const STEPS = "scripts/build-steps";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 if (needsInstall()) install();
@@ -41,6 +43,7 @@ function compile() {
   rmSync("dist", { recursive: true, force: true });
   const typescript = "node_modules/typescript";
   run("tsc", process.execPath, [join(typescript, readJson(join(typescript, "package.json")).bin.tsc)]);
+  for (const step of filesIn(STEPS).filter((file) => file.endsWith(".mjs"))) run(step, process.execPath, [step]);
   writeFileSync(STAMP, compiled + fingerprint(outputs()));
 }
 
@@ -54,7 +57,7 @@ function run(label, command, args, options = {}) {
 }
 
 function sources() {
-  const settings = ["package.json", "package-lock.json", "tsconfig.json", "scripts/build.mjs"];
+  const settings = ["package.json", "package-lock.json", "tsconfig.json", "scripts/build.mjs", STEPS];
   return [...settings, ...readJson("tsconfig.json").include].flatMap(filesIn);
 }
 
