@@ -1,6 +1,11 @@
 import { SECOND_MS } from "../clock.js";
 import type { OrgStatus } from "../directory/org.js";
 
+export interface RateLimit {
+  readonly limit: number;
+  readonly windowSeconds: number;
+}
+
 /** A key, with everything about its account and org that bears on whether it works. */
 export interface ApiKey {
   readonly id: string;
@@ -10,6 +15,13 @@ export interface ApiKey {
   readonly caption: string | null;
   readonly scopes: readonly string[];
   readonly expiresAt: number | null;
+  readonly allowedCidrs: readonly string[];
+  readonly rateLimit: RateLimit | null;
+  /** What its uses are counted under: the id of the first key in its line of rotations. */
+  readonly quotaId: string;
+  /** Set by a rotation. Kept apart from `expiresAt`, which the next key inherits. */
+  readonly graceEndsAt: number | null;
+  readonly replacedBy: string | null;
   readonly lastUsedAt: number | null;
   readonly createdAt: number;
   readonly doomedAt: number | null;
@@ -31,11 +43,16 @@ export function isExpiredByPolicy({ createdAt, maxAgeSeconds }: ApiKey, now: num
   return maxAgeSeconds !== null && now - createdAt > maxAgeSeconds * SECOND_MS;
 }
 
+/** When the key stops by itself: at its expiry or the end of its grace period, whichever is first. */
+export function endOf({ expiresAt, graceEndsAt }: ApiKey): number | null {
+  return expiresAt === null || graceEndsAt === null ? (expiresAt ?? graceEndsAt) : Math.min(expiresAt, graceEndsAt);
+}
+
 /** Why the key is refused, or undefined if it works. */
 export function faultOf(key: ApiKey, now: number): KeyFault | undefined {
   if (key.orgStatus === "doomed") return "org-doomed";
   if (key.accountDoomed) return "service-account-doomed";
   if (key.doomedAt !== null || key.revokedByMarker || key.revokedByOrgMarker) return "revoked";
-  if (isExpiredByPolicy(key, now) || (key.expiresAt !== null && key.expiresAt <= now)) return "expired";
+  if (isExpiredByPolicy(key, now) || (endOf(key) ?? Number.POSITIVE_INFINITY) <= now) return "expired";
   return undefined;
 }

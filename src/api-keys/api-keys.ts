@@ -1,5 +1,6 @@
 import type { Cause } from "../audit/event.js";
 import type { Change } from "../audit/ledger.js";
+import { SECOND_MS } from "../clock.js";
 import { assertOrgWritable, type Org } from "../directory/org.js";
 import { updateOrg } from "../directory/org-store.js";
 import { found, Refusal } from "../errors/refusal.js";
@@ -13,19 +14,22 @@ import { assertOwner, type Grant, type OrgAccess, type OrgClaim } from "../servi
 import type { ServiceAccount } from "../service-accounts/service-account.js";
 import { accountOf, type OrgAccount } from "../service-accounts/service-accounts.js";
 import { advanceAccountMarker } from "../service-accounts/store.js";
-import type { ApiKey } from "./api-key.js";
+import { type ApiKey, faultOf } from "./api-key.js";
+import { assertMayMint, checkedLimits, type WantedLimits } from "./limits.js";
 import * as store from "./store.js";
 import type { KeyValidator } from "./validator.js";
 
-export interface KeySettings {
+export interface KeySettings extends WantedLimits {
   readonly caption?: string | undefined;
-  readonly scopes?: readonly string[] | undefined;
-  readonly expiresAt?: number | undefined;
 }
 
 export interface IssuedKey {
   readonly key: ApiKey;
   readonly secret: string;
+}
+
+export interface Rotation extends IssuedKey {
+  readonly previous: ApiKey;
 }
 
 export interface KeyQuery extends PageRequest {
@@ -35,6 +39,7 @@ export interface KeyQuery extends PageRequest {
 
 export interface ApiKeys {
   create(cause: Cause, claim: OrgClaim, accountId: string, settings: KeySettings): Promise<IssuedKey>;
+  rotate(cause: Cause, claim: OrgClaim, keyId: string, graceSeconds: number): Promise<Rotation>;
   list(cause: Cause, claim: OrgClaim, query: KeyQuery): Promise<OrgAccount & Page<ApiKey>>;
   revoke(cause: Cause, claim: OrgClaim, keyId: string): Promise<ApiKey>;
   revokeAll(cause: Cause, claim: OrgClaim, accountId: string): Promise<{ org: Org; at: number }>;
@@ -56,6 +61,16 @@ export async function revokeKey({ tx, now, audit, revoke }: Change, org: Org, id
   return keyOf(tx, org, id);
 }
 
+function assertMayIssue(
+  grant: Grant & { key?: ApiKey | undefined },
+  roles: readonly string[],
+  replacing?: ApiKey,
+): void {
+  if (roles.includes("owner")) assertOwner(grant, "make or rotate keys for an account with the role owner");
+  if (grant.key) assertMayMint(grant.key, replacing);
+  assertOrgWritable(grant.org);
+}
+
 export function createApiKeys(deps: {
   db: Db;
   cursors: Cursors;
@@ -65,23 +80,53 @@ export function createApiKeys(deps: {
 }): ApiKeys {
   const { db, cursors, orgAccess, prefix } = deps;
 
-  const issue: ApiKeys["issue"] = async ({ tx, now, audit }, grant, account, settings) => {
-    const { org } = grant;
-    if (account.roles.includes("owner")) assertOwner(grant, "make keys for an account with the role owner");
-    assertOrgWritable(org);
-    if (account.doomedAt !== null) throw new Refusal("invalid-state", { message: "The service account is doomed." });
-
-    const { caption, scopes = [], expiresAt = null } = settings;
+  async function mint(
+    { tx, now, audit }: Change,
+    org: Org,
+    fields: Omit<store.NewKey, "id" | "fingerprint" | "prefix" | "quotaId"> & { quotaId?: string },
+  ): Promise<IssuedKey> {
     const id = newId("apk");
     const secret = newToken(prefix);
-    const identity = { id, fingerprint: fingerprintOf(secret), prefix, accountId: account.id };
-    await store.insertKey(tx, { ...identity, caption: caption || null, scopes, expiresAt }, now);
-    audit({ event: "usm.api_key.created.v1", orgId: org.id, targetId: id, details: { serviceAccountId: account.id } });
+    await store.insertKey(tx, { quotaId: id, ...fields, id, fingerprint: fingerprintOf(secret), prefix }, now);
+    const details = { serviceAccountId: fields.accountId };
+    audit({ event: "usm.api_key.created.v1", orgId: org.id, targetId: id, details });
     return { key: await keyOf(tx, org, id), secret };
+  }
+
+  const issue: ApiKeys["issue"] = async (change, grant, account, settings) => {
+    assertMayIssue(grant, account.roles);
+    if (account.doomedAt !== null) throw new Refusal("invalid-state", { message: "The service account is doomed." });
+    const limits = checkedLimits(settings, change.now);
+    return mint(change, grant.org, { ...limits, accountId: account.id, caption: settings.caption || null });
   };
 
   return {
     issue,
+    rotate: (cause, claim, keyId, graceSeconds) =>
+      orgAccess.change(cause, claim, async (change, grant) => {
+        const { tx, now, audit, revoke } = change;
+        const { org } = grant;
+        const old = await keyOf(tx, org, keyId);
+        assertMayIssue(grant, old.roles, old);
+        const reason = faultOf(old, now);
+        if (reason) throw new Refusal("invalid-state", { message: "The key no longer works.", details: { reason } });
+
+        const issued = await mint(change, org, old);
+        const replacedBy = issued.key.id;
+        await store.markKeyReplaced(tx, keyId, replacedBy, now + graceSeconds * SECOND_MS);
+        audit({
+          event: "usm.api_key.rotated.v1",
+          orgId: org.id,
+          targetId: keyId,
+          details: { replacedBy, graceSeconds },
+        });
+        revoke(orgSubject(org.id));
+        // Without grace the key is revoked, so that an instance whose clock is behind refuses it too.
+        return {
+          ...issued,
+          previous: await (graceSeconds === 0 ? revokeKey(change, org, keyId) : keyOf(tx, org, keyId)),
+        };
+      }),
     create: (cause, claim, accountId, settings) =>
       orgAccess.change(cause, claim, async (change, grant) =>
         issue(change, grant, await accountOf(change.tx, grant.org, accountId), settings),

@@ -1,10 +1,15 @@
+import { isIP } from "node:net";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ApiKeySchema, ApiKeyService } from "../../gen/usm/v1/api_key_pb.js";
 import type { Clock } from "../clock.js";
+import { plainAddress } from "../config/networks.js";
+import type { Settings } from "../config/settings.js";
 import { fromStatusFilter, orgStatuses, toStatus } from "../contract/status.js";
-import { toTimestamp } from "../contract/times.js";
+import { fromTimestamp, toTimestamp } from "../contract/times.js";
+import { invalidField } from "../errors/refusal.js";
 import type { Handlers } from "../server/handlers.js";
-import { type ApiKey, isExpiredByPolicy } from "./api-key.js";
+import { addressOf, claimReader } from "../server/org-claim.js";
+import { type ApiKey, endOf, isExpiredByPolicy } from "./api-key.js";
 import type { ApiKeys } from "./api-keys.js";
 import type { KeyValidator } from "./validator.js";
 
@@ -12,8 +17,10 @@ export function apiKeyHandlers(deps: {
   apiKeys: ApiKeys;
   keyValidator: KeyValidator;
   clock: Clock;
+  settings: Settings;
 }): Handlers<typeof ApiKeyService> {
-  const { apiKeys, keyValidator, clock } = deps;
+  const { apiKeys, keyValidator, clock, settings } = deps;
+  const claimOf = claimReader(settings);
 
   const toMessage = (key: ApiKey): MessageInitShape<typeof ApiKeySchema> => ({
     apiKeyId: key.id,
@@ -30,17 +37,36 @@ export function apiKeyHandlers(deps: {
     revokedByOrgMarker: key.revokedByOrgMarker,
     expiredByPolicy: isExpiredByPolicy(key, clock()),
     scopes: [...key.scopes],
-    expiresAtUtc: toTimestamp(key.expiresAt),
+    expiresAtUtc: toTimestamp(endOf(key)),
+    allowedCidrs: [...key.allowedCidrs],
+    rateLimit: key.rateLimit ?? undefined,
+    replacedByApiKeyId: key.replacedBy ?? undefined,
   });
 
   return {
-    async create(request, { cause }) {
-      const { key, secret } = await apiKeys.create(cause, request, request.serviceAccountGuid, request);
+    async create(request, call) {
+      const wanted = { ...request, expiresAt: fromTimestamp(request.expiresAtUtc) };
+      const { key, secret } = await apiKeys.create(
+        call.cause,
+        claimOf(request, call),
+        request.serviceAccountGuid,
+        wanted,
+      );
       return { apiKey: secret, key: toMessage(key) };
     },
-    async list(request, { cause }) {
+    async rotate(request, call) {
+      const { apiKeyId, graceSeconds } = request;
+      const { key, secret, previous } = await apiKeys.rotate(
+        call.cause,
+        claimOf(request, call),
+        apiKeyId,
+        graceSeconds,
+      );
+      return { apiKey: secret, key: toMessage(key), previous: toMessage(previous) };
+    },
+    async list(request, call) {
       const query = { ...request, accountId: request.serviceAccountGuid, status: fromStatusFilter(request.status) };
-      const { org, account, items, nextToken } = await apiKeys.list(cause, request, query);
+      const { org, account, items, nextToken } = await apiKeys.list(call.cause, claimOf(request, call), query);
       return {
         apiKeys: items.map(toMessage),
         nextToken,
@@ -49,22 +75,29 @@ export function apiKeyHandlers(deps: {
         orgApiKeyMaxAgeSeconds: org.apiKeyMaxAgeSeconds ?? undefined,
       };
     },
-    revoke: async (request, { cause }) => ({ key: toMessage(await apiKeys.revoke(cause, request, request.apiKeyId)) }),
-    async revokeAll(request, { cause }) {
+    revoke: async (request, call) => ({
+      key: toMessage(await apiKeys.revoke(call.cause, claimOf(request, call), request.apiKeyId)),
+    }),
+    async revokeAll(request, call) {
       const { serviceAccountGuid } = request;
-      const { org, at } = await apiKeys.revokeAll(cause, request, serviceAccountGuid);
+      const { org, at } = await apiKeys.revokeAll(call.cause, claimOf(request, call), serviceAccountGuid);
       return { serviceAccountGuid, orgGuid: org.id, orgcode: org.orgcode, revokeBeforeUtc: toTimestamp(at) };
     },
-    async revokeAllOrg(request, { cause }) {
-      const org = await apiKeys.revokeAllOfOrg(cause, request);
+    async revokeAllOrg(request, call) {
+      const org = await apiKeys.revokeAllOfOrg(call.cause, claimOf(request, call));
       return { orgGuid: org.id, orgcode: org.orgcode, revokeBeforeUtc: toTimestamp(org.revokeBefore) };
     },
-    async setPolicy(request, { cause }) {
-      const org = await apiKeys.setMaxAge(cause, request, request.apiKeyMaxAgeSeconds ?? null);
+    async setPolicy(request, call) {
+      const org = await apiKeys.setMaxAge(call.cause, claimOf(request, call), request.apiKeyMaxAgeSeconds ?? null);
       return { orgGuid: org.id, orgcode: org.orgcode, apiKeyMaxAgeSeconds: org.apiKeyMaxAgeSeconds ?? undefined };
     },
-    async validate({ apiKey }) {
-      const key = await keyValidator.validate(apiKey);
+    async validate({ apiKey, requiredScopes, clientIp }, call) {
+      if (clientIp && !isIP(clientIp))
+        throw invalidField("client_ip", "must be one IPv4 or IPv6 address, without a port");
+      const key = await keyValidator.validate(apiKey, {
+        requiredScopes,
+        clientIp: () => plainAddress(clientIp) || addressOf(call, settings),
+      });
       return {
         principalType: "service_account",
         orgcode: key.orgcode,
@@ -75,6 +108,7 @@ export function apiKeyHandlers(deps: {
         apiKeyId: key.id,
         apiKeyFingerprint: key.fingerprint,
         scopes: [...key.scopes],
+        expiresAtUtc: toTimestamp(endOf(key)),
       };
     },
   };

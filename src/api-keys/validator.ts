@@ -6,12 +6,18 @@ import { orgSubject } from "../revocation/subject.js";
 import { createWriteBehind, type WriteBehind } from "../scheduling/write-behind.js";
 import { fingerprintOf } from "../secrets/tokens.js";
 import { type ApiKey, faultOf } from "./api-key.js";
+import { assertUseAllowed, type KeyUse } from "./limits.js";
+import { createQuotas } from "./quotas.js";
 import { findKeysByFingerprint, touchKeys } from "./store.js";
 
 /** Answers "does this key work?", under the revocation guarantee. */
 export interface KeyValidator {
-  /** Refuses with `invalid-api-key`, or notes the use and returns the key. */
-  validate(secret: string): Promise<ApiKey>;
+  /** `inspect`, then `spend`. */
+  validate(secret: string, use?: KeyUse): Promise<ApiKey>;
+  /** Refuses with `invalid-api-key`, `ip-not-allowed` or `insufficient-scope`. It does not count as a use. */
+  inspect(secret: string, use?: KeyUse): Promise<ApiKey>;
+  /** Counts one use of a key that has passed every other check, or refuses with `rate-limited`. */
+  spend(key: ApiKey): Promise<void> | undefined;
   /** Uses that are not stored yet, by service account. */
   readonly uses: WriteBehind;
 }
@@ -37,7 +43,7 @@ export function createKeyValidator(deps: {
   const { db, lookupDb, clock } = deps;
   const uses = createWriteBehind((batch) => touchKeys(db, batch));
   const lookUp = deps.createLookup<ApiKey>({
-    kind: "api-key-1",
+    kind: "api-key-2",
     async load(fingerprints) {
       const keys = new Map((await findKeysByFingerprint(lookupDb, fingerprints)).map((key) => [key.fingerprint, key]));
       return fingerprints.map((fingerprint) => keys.get(fingerprint));
@@ -47,14 +53,27 @@ export function createKeyValidator(deps: {
     isServable: (key) => faultOf(key, clock()) === undefined,
   });
 
+  const takeQuota = createQuotas(lookupDb);
+
+  function allowed(found: ApiKey | undefined, use: KeyUse | undefined): ApiKey {
+    const key = working(found, clock());
+    assertUseAllowed(key, use);
+    return key;
+  }
+
+  // With a full buffer the note is dropped: the time of last use decides nothing.
+  const note = (key: ApiKey): undefined => void uses.note(key.id, key.accountId, clock());
+  const spend: KeyValidator["spend"] = (key) =>
+    key.rateLimit ? takeQuota(key.quotaId, key.rateLimit).then(() => note(key)) : note(key);
+
   return {
     uses,
-    async validate(secret) {
-      const found = await lookUp(fingerprintOf(secret));
-      const now = clock();
-      const key = working(found, now);
-      // With a full buffer the note is dropped: the time of last use decides nothing.
-      uses.note(key.id, key.accountId, now);
+    spend,
+    inspect: async (secret, use) => allowed(await lookUp(fingerprintOf(secret)), use),
+    async validate(secret, use) {
+      const key = allowed(await lookUp(fingerprintOf(secret)), use);
+      const spending = spend(key);
+      if (spending) await spending;
       return key;
     },
   };

@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file usm/v1/api_key.proto.
  */
 export const file_usm_v1_api_key: GenFile = /*@__PURE__*/
-  fileDesc("ChR1c20vdjEvYXBpX2tleS5wcm90bxIGdXNtLnYxIoIECgZBcGlLZXkSEgoKYXBpX2tleV9pZBgBIAEoCRIbChNhcGlfa2V5X2ZpbmdlcnByaW50GAIgASgJEhwKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAMgASgJEhAKCG9yZ19ndWlkGAQgASgJEg8KB29yZ2NvZGUYBSABKAkSFAoHY2FwdGlvbhgGIAEoCUgAiAEBEh4KBnN0YXR1cxgHIAEoDjIOLnVzbS52MS5TdGF0dXMSMgoOY3JlYXRlZF9hdF91dGMYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjEKDWRvb21lZF9hdF91dGMYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjwKEGxhc3RfdXNlZF9hdF91dGMYCiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgbqxBkCUAESGQoRcmV2b2tlZF9ieV9tYXJrZXIYCyABKAgSHQoVcmV2b2tlZF9ieV9vcmdfbWFya2VyGAwgASgIEhkKEWV4cGlyZWRfYnlfcG9saWN5GA0gASgIEg4KBnNjb3BlcxgOIAMoCRI6Cg5leHBpcmVzX2F0X3V0YxgPIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBurEGQJQAUIKCghfY2FwdGlvbiKXAgoaQXBpS2V5U2VydmljZUNyZWF0ZVJlcXVlc3QSHgoMc2Vzc2lvbl9ndWlkGAEgASgJQgjqxBkEIAEoARIcCgdhcGlfa2V5GAIgASgJQgvqxBkHEIAEIAEoARIfCgdvcmdjb2RlGAMgASgJQg7qxBkKCAEoAWoEQUNNRRJGChRzZXJ2aWNlX2FjY291bnRfZ3VpZBgEIAEoCUIo6sQZJAgBKAFqHnN2YV8wMUtDWDNNOFE0VDdWOVcyWTVaNkIwRDFFRhIhCgdjYXB0aW9uGAUgASgJQhDqxBkMagpQcm9kdWN0aW9uEhYKBWFjdG9yGAYgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgHIAEoCUIH6sQZAxCACCJbChtBcGlLZXlTZXJ2aWNlQ3JlYXRlUmVzcG9uc2USFwoHYXBpX2tleRgBIAEoCUIG6sQZAiABEiMKA2tleRgCIAEoCzIOLnVzbS52MS5BcGlLZXlCBurEGQJIASLiAgoYQXBpS2V5U2VydmljZUxpc3RSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESHAoHYXBpX2tleRgCIAEoCUIL6sQZBxCABCABKAESHwoHb3JnY29kZRgDIAEoCUIO6sQZCggBKAFqBEFDTUUSRgoUc2VydmljZV9hY2NvdW50X2d1aWQYBCABKAlCKOrEGSQIASgBah5zdmFfMDFLQ1gzTThRNFQ3VjlXMlk1WjZCMEQxRUYSJAoGc3RhdHVzGAUgASgOMhQudXNtLnYxLlN0YXR1c0ZpbHRlchIfCgVsaW1pdBgGIAEoBUIL6sQZBzABOIACQAFIAIgBARIdCgpuZXh0X3Rva2VuGAcgASgJQgnqxBkFEIAIKAESFgoFYWN0b3IYCCABKAlCB+rEGQMQgAISFwoGcmVhc29uGAkgASgJQgfqxBkDEIAIQggKBl9saW1pdCLBAgoZQXBpS2V5U2VydmljZUxpc3RSZXNwb25zZRIgCghhcGlfa2V5cxgBIAMoCzIOLnVzbS52MS5BcGlLZXkSHwoKbmV4dF90b2tlbhgCIAEoCUIG6sQZAlABSACIAQESPQoRcmV2b2tlX2JlZm9yZV91dGMYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgbqxBkCUAESQQoVb3JnX3Jldm9rZV9iZWZvcmVfdXRjGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIG6sQZAlABEjAKG29yZ19hcGlfa2V5X21heF9hZ2Vfc2Vjb25kcxgFIAEoBUIG6sQZAlABSAGIAQFCDQoLX25leHRfdG9rZW5CHgocX29yZ19hcGlfa2V5X21heF9hZ2Vfc2Vjb25kcyLqAQoaQXBpS2V5U2VydmljZVJldm9rZVJlcXVlc3QSHgoMc2Vzc2lvbl9ndWlkGAEgASgJQgjqxBkEIAEoARIcCgdhcGlfa2V5GAIgASgJQgvqxBkHEIAEIAEoARIfCgdvcmdjb2RlGAMgASgJQg7qxBkKCAEoAWoEQUNNRRI8CgphcGlfa2V5X2lkGAQgASgJQijqxBkkCAEoAWoeYXBrXzAxS0NYM004UTRUN1Y5VzJZNVo2QjBEMUVGEhYKBWFjdG9yGAUgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgGIAEoCUIH6sQZAxCACCJCChtBcGlLZXlTZXJ2aWNlUmV2b2tlUmVzcG9uc2USIwoDa2V5GAEgASgLMg4udXNtLnYxLkFwaUtleUIG6sQZAkgBIvcBCh1BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhwKB2FwaV9rZXkYAiABKAlCC+rEGQcQgAQgASgBEh8KB29yZ2NvZGUYAyABKAlCDurEGQoIASgBagRBQ01FEkYKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAQgASgJQijqxBkkCAEoAWoec3ZhXzAxS0NYM004UTRUN1Y5VzJZNVo2QjBEMUVGEhYKBWFjdG9yGAUgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgGIAEoCUIH6sQZAxCACCKYAQoeQXBpS2V5U2VydmljZVJldm9rZUFsbFJlc3BvbnNlEhwKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAEgASgJEhAKCG9yZ19ndWlkGAIgASgJEg8KB29yZ2NvZGUYAyABKAkSNQoRcmV2b2tlX2JlZm9yZV91dGMYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIrIBCiBBcGlLZXlTZXJ2aWNlUmV2b2tlQWxsT3JnUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhwKB2FwaV9rZXkYAiABKAlCC+rEGQcQgAQgASgBEh8KB29yZ2NvZGUYAyABKAlCDurEGQoIASgBagRBQ01FEhYKBWFjdG9yGAQgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgFIAEoCUIH6sQZAxCACCJ9CiFBcGlLZXlTZXJ2aWNlUmV2b2tlQWxsT3JnUmVzcG9uc2USEAoIb3JnX2d1aWQYASABKAkSDwoHb3JnY29kZRgCIAEoCRI1ChFyZXZva2VfYmVmb3JlX3V0YxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAimAIKHUFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESHAoHYXBpX2tleRgCIAEoCUIL6sQZBxCABCABKAESHwoHb3JnY29kZRgDIAEoCUIO6sQZCggBKAFqBEFDTUUSPAoXYXBpX2tleV9tYXhfYWdlX3NlY29uZHMYBCABKAVCFurEGRIwAVoFY2xlYXJqBzc3NzYwMDBIAIgBARINCgVjbGVhchgFIAEoCBIWCgVhY3RvchgGIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YByABKAlCB+rEGQMQgAhCGgoYX2FwaV9rZXlfbWF4X2FnZV9zZWNvbmRzIo0BCh5BcGlLZXlTZXJ2aWNlU2V0UG9saWN5UmVzcG9uc2USEAoIb3JnX2d1aWQYASABKAkSDwoHb3JnY29kZRgCIAEoCRIsChdhcGlfa2V5X21heF9hZ2Vfc2Vjb25kcxgDIAEoBUIG6sQZAlABSACIAQFCGgoYX2FwaV9rZXlfbWF4X2FnZV9zZWNvbmRzInoKHEFwaUtleVNlcnZpY2VWYWxpZGF0ZVJlcXVlc3QSKQoHYXBpX2tleRgBIAEoCUIY6sQZFAgBEIAEIAEoAWIJeC1hcGkta2V5EhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACCLvAQodQXBpS2V5U2VydmljZVZhbGlkYXRlUmVzcG9uc2USFgoOcHJpbmNpcGFsX3R5cGUYASABKAkSDwoHb3JnY29kZRgCIAEoCRIQCghvcmdfZ3VpZBgDIAEoCRIlCgpvcmdfc3RhdHVzGAQgASgOMhEudXNtLnYxLk9yZ1N0YXR1cxINCgVyb2xlcxgFIAMoCRIcChRzZXJ2aWNlX2FjY291bnRfZ3VpZBgGIAEoCRISCgphcGlfa2V5X2lkGAcgASgJEhsKE2FwaV9rZXlfZmluZ2VycHJpbnQYCCABKAkSDgoGc2NvcGVzGAkgAygJMuoGCg1BcGlLZXlTZXJ2aWNlEnAKBkNyZWF0ZRIiLnVzbS52MS5BcGlLZXlTZXJ2aWNlQ3JlYXRlUmVxdWVzdBojLnVzbS52MS5BcGlLZXlTZXJ2aWNlQ3JlYXRlUmVzcG9uc2UiHerEGRkKEy91c20vYXBpX2tleS9jcmVhdGUQAxgDEmgKBExpc3QSIC51c20udjEuQXBpS2V5U2VydmljZUxpc3RSZXF1ZXN0GiEudXNtLnYxLkFwaUtleVNlcnZpY2VMaXN0UmVzcG9uc2UiG+rEGRcKES91c20vYXBpX2tleS9saXN0EAMYARJyCgZSZXZva2USIi51c20udjEuQXBpS2V5U2VydmljZVJldm9rZVJlcXVlc3QaIy51c20udjEuQXBpS2V5U2VydmljZVJldm9rZVJlc3BvbnNlIh/qxBkbChMvdXNtL2FwaV9rZXkvcmV2b2tlEAMYAiABEn8KCVJldm9rZUFsbBIlLnVzbS52MS5BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVxdWVzdBomLnVzbS52MS5BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVzcG9uc2UiI+rEGR8KFy91c20vYXBpX2tleS9yZXZva2VfYWxsEAMYAiABEowBCgxSZXZva2VBbGxPcmcSKC51c20udjEuQXBpS2V5U2VydmljZVJldm9rZUFsbE9yZ1JlcXVlc3QaKS51c20udjEuQXBpS2V5U2VydmljZVJldm9rZUFsbE9yZ1Jlc3BvbnNlIifqxBkjChsvdXNtL2FwaV9rZXkvcmV2b2tlX2FsbF9vcmcQAxgCIAESfwoJU2V0UG9saWN5EiUudXNtLnYxLkFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXF1ZXN0GiYudXNtLnYxLkFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXNwb25zZSIj6sQZHwoXL3VzbS9hcGlfa2V5L3BvbGljeV9zZXQQAxgCIAESeAoIVmFsaWRhdGUSJC51c20udjEuQXBpS2V5U2VydmljZVZhbGlkYXRlUmVxdWVzdBolLnVzbS52MS5BcGlLZXlTZXJ2aWNlVmFsaWRhdGVSZXNwb25zZSIf6sQZGwoVL3VzbS9hcGlfa2V5L3ZhbGlkYXRlEAEYAWIGcHJvdG8z", [file_google_protobuf_timestamp, file_usm_v1_options, file_usm_v1_status]);
+  fileDesc("ChR1c20vdjEvYXBpX2tleS5wcm90bxIGdXNtLnYxIogFCgZBcGlLZXkSEgoKYXBpX2tleV9pZBgBIAEoCRIbChNhcGlfa2V5X2ZpbmdlcnByaW50GAIgASgJEhwKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAMgASgJEhAKCG9yZ19ndWlkGAQgASgJEg8KB29yZ2NvZGUYBSABKAkSFAoHY2FwdGlvbhgGIAEoCUgAiAEBEh4KBnN0YXR1cxgHIAEoDjIOLnVzbS52MS5TdGF0dXMSMgoOY3JlYXRlZF9hdF91dGMYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjEKDWRvb21lZF9hdF91dGMYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjwKEGxhc3RfdXNlZF9hdF91dGMYCiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgbqxBkCUAESGQoRcmV2b2tlZF9ieV9tYXJrZXIYCyABKAgSHQoVcmV2b2tlZF9ieV9vcmdfbWFya2VyGAwgASgIEhkKEWV4cGlyZWRfYnlfcG9saWN5GA0gASgIEg4KBnNjb3BlcxgOIAMoCRI6Cg5leHBpcmVzX2F0X3V0YxgPIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBurEGQJQARIVCg1hbGxvd2VkX2NpZHJzGBAgAygJEi0KCnJhdGVfbGltaXQYESABKAsyES51c20udjEuUmF0ZUxpbWl0QgbqxBkCUAESIwoWcmVwbGFjZWRfYnlfYXBpX2tleV9pZBgSIAEoCUgBiAEBQgoKCF9jYXB0aW9uQhkKF19yZXBsYWNlZF9ieV9hcGlfa2V5X2lkIlQKCVJhdGVMaW1pdBIcCgVsaW1pdBgBIAEoBUIN6sQZCQgBMAFqAzEwMBIpCg53aW5kb3dfc2Vjb25kcxgCIAEoBUIR6sQZDQgBMAE4gIqKD2oCNjAixgMKGkFwaUtleVNlcnZpY2VDcmVhdGVSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESHAoHYXBpX2tleRgCIAEoCUIL6sQZBxCABCABKAESHwoHb3JnY29kZRgDIAEoCUIO6sQZCggBKAFqBEFDTUUSRgoUc2VydmljZV9hY2NvdW50X2d1aWQYBCABKAlCKOrEGSQIASgBah5zdmFfMDFLQ1gzTThRNFQ3VjlXMlk1WjZCMEQxRUYSIQoHY2FwdGlvbhgFIAEoCUIQ6sQZDGoKUHJvZHVjdGlvbhIWCgVhY3RvchgGIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YByABKAlCB+rEGQMQgAgSIwoGc2NvcGVzGAggAygJQhPqxBkPKAFqC29yZGVyczpyZWFkEjIKDmV4cGlyZXNfYXRfdXRjGAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBItCg1hbGxvd2VkX2NpZHJzGAogAygJQhbqxBkSKAFqDjIwMy4wLjExMy4wLzI0EiUKCnJhdGVfbGltaXQYCyABKAsyES51c20udjEuUmF0ZUxpbWl0IlsKG0FwaUtleVNlcnZpY2VDcmVhdGVSZXNwb25zZRIXCgdhcGlfa2V5GAEgASgJQgbqxBkCIAESIwoDa2V5GAIgASgLMg4udXNtLnYxLkFwaUtleUIG6sQZAkgBIpQCChpBcGlLZXlTZXJ2aWNlUm90YXRlUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhwKB2FwaV9rZXkYAiABKAlCC+rEGQcQgAQgASgBEh8KB29yZ2NvZGUYAyABKAlCDurEGQoIASgBagRBQ01FEjwKCmFwaV9rZXlfaWQYBCABKAlCKOrEGSQIASgBah5hcGtfMDFLQ1gzTThRNFQ3VjlXMlk1WjZCMEQxRUYSKAoNZ3JhY2Vfc2Vjb25kcxgFIAEoBUIR6sQZDTAAOICKig9qBDM2MDASFgoFYWN0b3IYBiABKAlCB+rEGQMQgAISFwoGcmVhc29uGAcgASgJQgfqxBkDEIAIIn0KG0FwaUtleVNlcnZpY2VSb3RhdGVSZXNwb25zZRIXCgdhcGlfa2V5GAEgASgJQgbqxBkCIAESIwoDa2V5GAIgASgLMg4udXNtLnYxLkFwaUtleUIG6sQZAkgBEiAKCHByZXZpb3VzGAMgASgLMg4udXNtLnYxLkFwaUtleSLiAgoYQXBpS2V5U2VydmljZUxpc3RSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESHAoHYXBpX2tleRgCIAEoCUIL6sQZBxCABCABKAESHwoHb3JnY29kZRgDIAEoCUIO6sQZCggBKAFqBEFDTUUSRgoUc2VydmljZV9hY2NvdW50X2d1aWQYBCABKAlCKOrEGSQIASgBah5zdmFfMDFLQ1gzTThRNFQ3VjlXMlk1WjZCMEQxRUYSJAoGc3RhdHVzGAUgASgOMhQudXNtLnYxLlN0YXR1c0ZpbHRlchIfCgVsaW1pdBgGIAEoBUIL6sQZBzABOIACQAFIAIgBARIdCgpuZXh0X3Rva2VuGAcgASgJQgnqxBkFEIAIKAESFgoFYWN0b3IYCCABKAlCB+rEGQMQgAISFwoGcmVhc29uGAkgASgJQgfqxBkDEIAIQggKBl9saW1pdCLBAgoZQXBpS2V5U2VydmljZUxpc3RSZXNwb25zZRIgCghhcGlfa2V5cxgBIAMoCzIOLnVzbS52MS5BcGlLZXkSHwoKbmV4dF90b2tlbhgCIAEoCUIG6sQZAlABSACIAQESPQoRcmV2b2tlX2JlZm9yZV91dGMYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgbqxBkCUAESQQoVb3JnX3Jldm9rZV9iZWZvcmVfdXRjGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIG6sQZAlABEjAKG29yZ19hcGlfa2V5X21heF9hZ2Vfc2Vjb25kcxgFIAEoBUIG6sQZAlABSAGIAQFCDQoLX25leHRfdG9rZW5CHgocX29yZ19hcGlfa2V5X21heF9hZ2Vfc2Vjb25kcyLqAQoaQXBpS2V5U2VydmljZVJldm9rZVJlcXVlc3QSHgoMc2Vzc2lvbl9ndWlkGAEgASgJQgjqxBkEIAEoARIcCgdhcGlfa2V5GAIgASgJQgvqxBkHEIAEIAEoARIfCgdvcmdjb2RlGAMgASgJQg7qxBkKCAEoAWoEQUNNRRI8CgphcGlfa2V5X2lkGAQgASgJQijqxBkkCAEoAWoeYXBrXzAxS0NYM004UTRUN1Y5VzJZNVo2QjBEMUVGEhYKBWFjdG9yGAUgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgGIAEoCUIH6sQZAxCACCJCChtBcGlLZXlTZXJ2aWNlUmV2b2tlUmVzcG9uc2USIwoDa2V5GAEgASgLMg4udXNtLnYxLkFwaUtleUIG6sQZAkgBIvcBCh1BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhwKB2FwaV9rZXkYAiABKAlCC+rEGQcQgAQgASgBEh8KB29yZ2NvZGUYAyABKAlCDurEGQoIASgBagRBQ01FEkYKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAQgASgJQijqxBkkCAEoAWoec3ZhXzAxS0NYM004UTRUN1Y5VzJZNVo2QjBEMUVGEhYKBWFjdG9yGAUgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgGIAEoCUIH6sQZAxCACCKYAQoeQXBpS2V5U2VydmljZVJldm9rZUFsbFJlc3BvbnNlEhwKFHNlcnZpY2VfYWNjb3VudF9ndWlkGAEgASgJEhAKCG9yZ19ndWlkGAIgASgJEg8KB29yZ2NvZGUYAyABKAkSNQoRcmV2b2tlX2JlZm9yZV91dGMYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIrIBCiBBcGlLZXlTZXJ2aWNlUmV2b2tlQWxsT3JnUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhwKB2FwaV9rZXkYAiABKAlCC+rEGQcQgAQgASgBEh8KB29yZ2NvZGUYAyABKAlCDurEGQoIASgBagRBQ01FEhYKBWFjdG9yGAQgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgFIAEoCUIH6sQZAxCACCJ9CiFBcGlLZXlTZXJ2aWNlUmV2b2tlQWxsT3JnUmVzcG9uc2USEAoIb3JnX2d1aWQYASABKAkSDwoHb3JnY29kZRgCIAEoCRI1ChFyZXZva2VfYmVmb3JlX3V0YxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAimAIKHUFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESHAoHYXBpX2tleRgCIAEoCUIL6sQZBxCABCABKAESHwoHb3JnY29kZRgDIAEoCUIO6sQZCggBKAFqBEFDTUUSPAoXYXBpX2tleV9tYXhfYWdlX3NlY29uZHMYBCABKAVCFurEGRIwAVoFY2xlYXJqBzc3NzYwMDBIAIgBARINCgVjbGVhchgFIAEoCBIWCgVhY3RvchgGIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YByABKAlCB+rEGQMQgAhCGgoYX2FwaV9rZXlfbWF4X2FnZV9zZWNvbmRzIo0BCh5BcGlLZXlTZXJ2aWNlU2V0UG9saWN5UmVzcG9uc2USEAoIb3JnX2d1aWQYASABKAkSDwoHb3JnY29kZRgCIAEoCRIsChdhcGlfa2V5X21heF9hZ2Vfc2Vjb25kcxgDIAEoBUIG6sQZAlABSACIAQFCGgoYX2FwaV9rZXlfbWF4X2FnZV9zZWNvbmRzItABChxBcGlLZXlTZXJ2aWNlVmFsaWRhdGVSZXF1ZXN0EikKB2FwaV9rZXkYASABKAlCGOrEGRQIARCABCABKAFiCXgtYXBpLWtleRIWCgVhY3RvchgCIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YAyABKAlCB+rEGQMQgAgSLAoPcmVxdWlyZWRfc2NvcGVzGAQgAygJQhPqxBkPKAFqC29yZGVyczpyZWFkEiYKCWNsaWVudF9pcBgFIAEoCUIT6sQZDygBagsyMDMuMC4xMTMuNyKjAgodQXBpS2V5U2VydmljZVZhbGlkYXRlUmVzcG9uc2USFgoOcHJpbmNpcGFsX3R5cGUYASABKAkSDwoHb3JnY29kZRgCIAEoCRIQCghvcmdfZ3VpZBgDIAEoCRIlCgpvcmdfc3RhdHVzGAQgASgOMhEudXNtLnYxLk9yZ1N0YXR1cxINCgVyb2xlcxgFIAMoCRIcChRzZXJ2aWNlX2FjY291bnRfZ3VpZBgGIAEoCRISCgphcGlfa2V5X2lkGAcgASgJEhsKE2FwaV9rZXlfZmluZ2VycHJpbnQYCCABKAkSDgoGc2NvcGVzGAkgAygJEjIKDmV4cGlyZXNfYXRfdXRjGAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcDLeBwoNQXBpS2V5U2VydmljZRJwCgZDcmVhdGUSIi51c20udjEuQXBpS2V5U2VydmljZUNyZWF0ZVJlcXVlc3QaIy51c20udjEuQXBpS2V5U2VydmljZUNyZWF0ZVJlc3BvbnNlIh3qxBkZChMvdXNtL2FwaV9rZXkvY3JlYXRlEAMYAxJyCgZSb3RhdGUSIi51c20udjEuQXBpS2V5U2VydmljZVJvdGF0ZVJlcXVlc3QaIy51c20udjEuQXBpS2V5U2VydmljZVJvdGF0ZVJlc3BvbnNlIh/qxBkbChMvdXNtL2FwaV9rZXkvcm90YXRlEAMYAyABEmgKBExpc3QSIC51c20udjEuQXBpS2V5U2VydmljZUxpc3RSZXF1ZXN0GiEudXNtLnYxLkFwaUtleVNlcnZpY2VMaXN0UmVzcG9uc2UiG+rEGRcKES91c20vYXBpX2tleS9saXN0EAMYARJyCgZSZXZva2USIi51c20udjEuQXBpS2V5U2VydmljZVJldm9rZVJlcXVlc3QaIy51c20udjEuQXBpS2V5U2VydmljZVJldm9rZVJlc3BvbnNlIh/qxBkbChMvdXNtL2FwaV9rZXkvcmV2b2tlEAMYAiABEn8KCVJldm9rZUFsbBIlLnVzbS52MS5BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVxdWVzdBomLnVzbS52MS5BcGlLZXlTZXJ2aWNlUmV2b2tlQWxsUmVzcG9uc2UiI+rEGR8KFy91c20vYXBpX2tleS9yZXZva2VfYWxsEAMYAiABEowBCgxSZXZva2VBbGxPcmcSKC51c20udjEuQXBpS2V5U2VydmljZVJldm9rZUFsbE9yZ1JlcXVlc3QaKS51c20udjEuQXBpS2V5U2VydmljZVJldm9rZUFsbE9yZ1Jlc3BvbnNlIifqxBkjChsvdXNtL2FwaV9rZXkvcmV2b2tlX2FsbF9vcmcQAxgCIAESfwoJU2V0UG9saWN5EiUudXNtLnYxLkFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXF1ZXN0GiYudXNtLnYxLkFwaUtleVNlcnZpY2VTZXRQb2xpY3lSZXNwb25zZSIj6sQZHwoXL3VzbS9hcGlfa2V5L3BvbGljeV9zZXQQAxgCIAESeAoIVmFsaWRhdGUSJC51c20udjEuQXBpS2V5U2VydmljZVZhbGlkYXRlUmVxdWVzdBolLnVzbS52MS5BcGlLZXlTZXJ2aWNlVmFsaWRhdGVSZXNwb25zZSIf6sQZGwoVL3VzbS9hcGlfa2V5L3ZhbGlkYXRlEAEYAWIGcHJvdG8z", [file_google_protobuf_timestamp, file_usm_v1_options, file_usm_v1_status]);
 
 /**
  * A key, without its secret.
@@ -122,11 +122,32 @@ export type ApiKey = Message<"usm.v1.ApiKey"> & {
   scopes: string[];
 
   /**
-   * Its own expiry, if it has one.
+   * Its own expiry or the end of its grace period, whichever is first, if it has either.
    *
    * @generated from field: google.protobuf.Timestamp expires_at_utc = 15;
    */
   expiresAtUtc?: Timestamp | undefined;
+
+  /**
+   * The networks that it may be used from. Empty for anywhere.
+   *
+   * @generated from field: repeated string allowed_cidrs = 16;
+   */
+  allowedCidrs: string[];
+
+  /**
+   * How often it may be used, if that is limited.
+   *
+   * @generated from field: usm.v1.RateLimit rate_limit = 17;
+   */
+  rateLimit?: RateLimit | undefined;
+
+  /**
+   * The newest key that Rotate made from it, if any.
+   *
+   * @generated from field: optional string replaced_by_api_key_id = 18;
+   */
+  replacedByApiKeyId?: string | undefined;
 };
 
 /**
@@ -135,6 +156,34 @@ export type ApiKey = Message<"usm.v1.ApiKey"> & {
  */
 export const ApiKeySchema: GenMessage<ApiKey> = /*@__PURE__*/
   messageDesc(file_usm_v1_api_key, 0);
+
+/**
+ * How often a key may be used, on all instances together. A window opens with the first use after the last one closed.
+ *
+ * @generated from message usm.v1.RateLimit
+ */
+export type RateLimit = Message<"usm.v1.RateLimit"> & {
+  /**
+   * The most uses in one window.
+   *
+   * @generated from field: int32 limit = 1;
+   */
+  limit: number;
+
+  /**
+   * The length of a window, up to 366 days.
+   *
+   * @generated from field: int32 window_seconds = 2;
+   */
+  windowSeconds: number;
+};
+
+/**
+ * Describes the message usm.v1.RateLimit.
+ * Use `create(RateLimitSchema)` to create a new message.
+ */
+export const RateLimitSchema: GenMessage<RateLimit> = /*@__PURE__*/
+  messageDesc(file_usm_v1_api_key, 1);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceCreateRequest
@@ -188,6 +237,34 @@ export type ApiKeyServiceCreateRequest = Message<"usm.v1.ApiKeyServiceCreateRequ
    * @generated from field: string reason = 7;
    */
   reason: string;
+
+  /**
+   * What the key may do, in your own words: printable ASCII without spaces, quotes or backslashes.
+   *
+   * @generated from field: repeated string scopes = 8;
+   */
+  scopes: string[];
+
+  /**
+   * When the key stops working. Never, unless set.
+   *
+   * @generated from field: google.protobuf.Timestamp expires_at_utc = 9;
+   */
+  expiresAtUtc?: Timestamp | undefined;
+
+  /**
+   * The IPv4 and IPv6 addresses or CIDR ranges that the key may be used from. Anywhere, unless set.
+   *
+   * @generated from field: repeated string allowed_cidrs = 10;
+   */
+  allowedCidrs: string[];
+
+  /**
+   * How often the key may be used. Without limit, unless set.
+   *
+   * @generated from field: usm.v1.RateLimit rate_limit = 11;
+   */
+  rateLimit?: RateLimit | undefined;
 };
 
 /**
@@ -195,7 +272,7 @@ export type ApiKeyServiceCreateRequest = Message<"usm.v1.ApiKeyServiceCreateRequ
  * Use `create(ApiKeyServiceCreateRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceCreateRequestSchema: GenMessage<ApiKeyServiceCreateRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 1);
+  messageDesc(file_usm_v1_api_key, 2);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceCreateResponse
@@ -221,7 +298,101 @@ export type ApiKeyServiceCreateResponse = Message<"usm.v1.ApiKeyServiceCreateRes
  * Use `create(ApiKeyServiceCreateResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceCreateResponseSchema: GenMessage<ApiKeyServiceCreateResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 2);
+  messageDesc(file_usm_v1_api_key, 3);
+
+/**
+ * @generated from message usm.v1.ApiKeyServiceRotateRequest
+ */
+export type ApiKeyServiceRotateRequest = Message<"usm.v1.ApiKeyServiceRotateRequest"> & {
+  /**
+   * The session of a member who may manage the org. Wins when `api_key` is sent too.
+   *
+   * @generated from field: string session_guid = 1;
+   */
+  sessionGuid: string;
+
+  /**
+   * In place of a session: a key of one of the org's service accounts with the role `owner`.
+   *
+   * @generated from field: string api_key = 2;
+   */
+  apiKey: string;
+
+  /**
+   * The org's code, in any letter case.
+   *
+   * @generated from field: string orgcode = 3;
+   */
+  orgcode: string;
+
+  /**
+   * The key to replace.
+   *
+   * @generated from field: string api_key_id = 4;
+   */
+  apiKeyId: string;
+
+  /**
+   * How long the old key goes on working, up to 366 days. With 0, the default, it is revoked at once.
+   *
+   * @generated from field: int32 grace_seconds = 5;
+   */
+  graceSeconds: number;
+
+  /**
+   * Who is acting, in the caller's own words. Goes into the audit trail.
+   *
+   * @generated from field: string actor = 6;
+   */
+  actor: string;
+
+  /**
+   * Why, in the caller's own words. Goes into the audit trail.
+   *
+   * @generated from field: string reason = 7;
+   */
+  reason: string;
+};
+
+/**
+ * Describes the message usm.v1.ApiKeyServiceRotateRequest.
+ * Use `create(ApiKeyServiceRotateRequestSchema)` to create a new message.
+ */
+export const ApiKeyServiceRotateRequestSchema: GenMessage<ApiKeyServiceRotateRequest> = /*@__PURE__*/
+  messageDesc(file_usm_v1_api_key, 4);
+
+/**
+ * @generated from message usm.v1.ApiKeyServiceRotateResponse
+ */
+export type ApiKeyServiceRotateResponse = Message<"usm.v1.ApiKeyServiceRotateResponse"> & {
+  /**
+   * The new secret. Only its hash is stored, so it cannot be shown again.
+   *
+   * @generated from field: string api_key = 1;
+   */
+  apiKey: string;
+
+  /**
+   * The new key.
+   *
+   * @generated from field: usm.v1.ApiKey key = 2;
+   */
+  key?: ApiKey | undefined;
+
+  /**
+   * The old key, with the time at which it stops working.
+   *
+   * @generated from field: usm.v1.ApiKey previous = 3;
+   */
+  previous?: ApiKey | undefined;
+};
+
+/**
+ * Describes the message usm.v1.ApiKeyServiceRotateResponse.
+ * Use `create(ApiKeyServiceRotateResponseSchema)` to create a new message.
+ */
+export const ApiKeyServiceRotateResponseSchema: GenMessage<ApiKeyServiceRotateResponse> = /*@__PURE__*/
+  messageDesc(file_usm_v1_api_key, 5);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceListRequest
@@ -296,7 +467,7 @@ export type ApiKeyServiceListRequest = Message<"usm.v1.ApiKeyServiceListRequest"
  * Use `create(ApiKeyServiceListRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceListRequestSchema: GenMessage<ApiKeyServiceListRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 3);
+  messageDesc(file_usm_v1_api_key, 6);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceListResponse
@@ -343,7 +514,7 @@ export type ApiKeyServiceListResponse = Message<"usm.v1.ApiKeyServiceListRespons
  * Use `create(ApiKeyServiceListResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceListResponseSchema: GenMessage<ApiKeyServiceListResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 4);
+  messageDesc(file_usm_v1_api_key, 7);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeRequest
@@ -397,7 +568,7 @@ export type ApiKeyServiceRevokeRequest = Message<"usm.v1.ApiKeyServiceRevokeRequ
  * Use `create(ApiKeyServiceRevokeRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeRequestSchema: GenMessage<ApiKeyServiceRevokeRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 5);
+  messageDesc(file_usm_v1_api_key, 8);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeResponse
@@ -416,7 +587,7 @@ export type ApiKeyServiceRevokeResponse = Message<"usm.v1.ApiKeyServiceRevokeRes
  * Use `create(ApiKeyServiceRevokeResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeResponseSchema: GenMessage<ApiKeyServiceRevokeResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 6);
+  messageDesc(file_usm_v1_api_key, 9);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeAllRequest
@@ -470,7 +641,7 @@ export type ApiKeyServiceRevokeAllRequest = Message<"usm.v1.ApiKeyServiceRevokeA
  * Use `create(ApiKeyServiceRevokeAllRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeAllRequestSchema: GenMessage<ApiKeyServiceRevokeAllRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 7);
+  messageDesc(file_usm_v1_api_key, 10);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeAllResponse
@@ -510,7 +681,7 @@ export type ApiKeyServiceRevokeAllResponse = Message<"usm.v1.ApiKeyServiceRevoke
  * Use `create(ApiKeyServiceRevokeAllResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeAllResponseSchema: GenMessage<ApiKeyServiceRevokeAllResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 8);
+  messageDesc(file_usm_v1_api_key, 11);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeAllOrgRequest
@@ -557,7 +728,7 @@ export type ApiKeyServiceRevokeAllOrgRequest = Message<"usm.v1.ApiKeyServiceRevo
  * Use `create(ApiKeyServiceRevokeAllOrgRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeAllOrgRequestSchema: GenMessage<ApiKeyServiceRevokeAllOrgRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 9);
+  messageDesc(file_usm_v1_api_key, 12);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceRevokeAllOrgResponse
@@ -590,7 +761,7 @@ export type ApiKeyServiceRevokeAllOrgResponse = Message<"usm.v1.ApiKeyServiceRev
  * Use `create(ApiKeyServiceRevokeAllOrgResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceRevokeAllOrgResponseSchema: GenMessage<ApiKeyServiceRevokeAllOrgResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 10);
+  messageDesc(file_usm_v1_api_key, 13);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceSetPolicyRequest
@@ -651,7 +822,7 @@ export type ApiKeyServiceSetPolicyRequest = Message<"usm.v1.ApiKeyServiceSetPoli
  * Use `create(ApiKeyServiceSetPolicyRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceSetPolicyRequestSchema: GenMessage<ApiKeyServiceSetPolicyRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 11);
+  messageDesc(file_usm_v1_api_key, 14);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceSetPolicyResponse
@@ -684,7 +855,7 @@ export type ApiKeyServiceSetPolicyResponse = Message<"usm.v1.ApiKeyServiceSetPol
  * Use `create(ApiKeyServiceSetPolicyResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceSetPolicyResponseSchema: GenMessage<ApiKeyServiceSetPolicyResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 12);
+  messageDesc(file_usm_v1_api_key, 15);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceValidateRequest
@@ -710,6 +881,20 @@ export type ApiKeyServiceValidateRequest = Message<"usm.v1.ApiKeyServiceValidate
    * @generated from field: string reason = 3;
    */
   reason: string;
+
+  /**
+   * Scopes that the key must have, every one and letter for letter. A key without scopes has none of them.
+   *
+   * @generated from field: repeated string required_scopes = 4;
+   */
+  requiredScopes: string[];
+
+  /**
+   * The address of the client that presented the key. The caller's own, unless set.
+   *
+   * @generated from field: string client_ip = 5;
+   */
+  clientIp: string;
 };
 
 /**
@@ -717,7 +902,7 @@ export type ApiKeyServiceValidateRequest = Message<"usm.v1.ApiKeyServiceValidate
  * Use `create(ApiKeyServiceValidateRequestSchema)` to create a new message.
  */
 export const ApiKeyServiceValidateRequestSchema: GenMessage<ApiKeyServiceValidateRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 13);
+  messageDesc(file_usm_v1_api_key, 16);
 
 /**
  * @generated from message usm.v1.ApiKeyServiceValidateResponse
@@ -785,6 +970,13 @@ export type ApiKeyServiceValidateResponse = Message<"usm.v1.ApiKeyServiceValidat
    * @generated from field: repeated string scopes = 9;
    */
   scopes: string[];
+
+  /**
+   * When the key stops working, by its own expiry or the end of its grace period. Absent if it has neither.
+   *
+   * @generated from field: google.protobuf.Timestamp expires_at_utc = 10;
+   */
+  expiresAtUtc?: Timestamp | undefined;
 };
 
 /**
@@ -792,7 +984,7 @@ export type ApiKeyServiceValidateResponse = Message<"usm.v1.ApiKeyServiceValidat
  * Use `create(ApiKeyServiceValidateResponseSchema)` to create a new message.
  */
 export const ApiKeyServiceValidateResponseSchema: GenMessage<ApiKeyServiceValidateResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_api_key, 14);
+  messageDesc(file_usm_v1_api_key, 17);
 
 /**
  * Issues, checks and revokes the long-lived secrets of service accounts.
@@ -800,7 +992,8 @@ export const ApiKeyServiceValidateResponseSchema: GenMessage<ApiKeyServiceValida
  * Every method but Validate needs a manager of the org. A manager is a member with the role `owner` or
  * `service_account_admin` (by `session_guid`), or a service account of the org with the role `owner` (by `api_key`).
  * Without a credential a call fails with `missing-session`, and with a dead one as its Validate would. Other members
- * get `not-owner`. Outsiders, and ids from another org, get `not-found`.
+ * get `not-owner`. Outsiders, and ids from another org, get `not-found`. A key that is the credential of such a
+ * call is held to its `allowed_cidrs`, by the caller's own address, and to its `rate_limit`.
  *
  * Once a call that ends or narrows a key has returned, no Validate that begins afterwards accepts it, on any instance.
  *
@@ -810,9 +1003,9 @@ export const ApiKeyService: GenService<{
   /**
    * Makes a key for a service account and returns its secret, this once.
    *
-   * A manager of the org may call; only an owner if the account has the role `owner`. A retry makes a second key.
-   * Fails with `not-owner`, `not-found`, `org-write-blocked` unless the org is verified, or `invalid-state` for a
-   * doomed account.
+   * A manager of the org may call; only an owner if the account has the role `owner`. A key that has limits of
+   * its own, or has been rotated, may not call. A retry makes a second key. Fails with `not-owner`, `not-found`,
+   * `org-write-blocked` unless the org is verified, or `invalid-state` for a doomed account.
    *
    * @generated from rpc usm.v1.ApiKeyService.Create
    */
@@ -820,6 +1013,22 @@ export const ApiKeyService: GenService<{
     methodKind: "unary";
     input: typeof ApiKeyServiceCreateRequestSchema;
     output: typeof ApiKeyServiceCreateResponseSchema;
+  },
+  /**
+   * Replaces a key with a new one that has the same settings, and returns the new secret, this once.
+   *
+   * The old key works for `grace_seconds` more, never longer than it would have, and the two share one rate limit. A
+   * manager of the org may call; only an owner if the account has the role `owner`. A key that has limits of its own
+   * may rotate only itself, and one that has been rotated may not call. A retry within the grace period makes another
+   * key. Fails with `not-owner`, `not-found`, `org-write-blocked` unless the org is verified, or `invalid-state` for a
+   * key that no longer works.
+   *
+   * @generated from rpc usm.v1.ApiKeyService.Rotate
+   */
+  rotate: {
+    methodKind: "unary";
+    input: typeof ApiKeyServiceRotateRequestSchema;
+    output: typeof ApiKeyServiceRotateResponseSchema;
   },
   /**
    * Lists a service account's keys, newest first, without their secrets.
@@ -889,8 +1098,9 @@ export const ApiKeyService: GenService<{
   /**
    * Checks a key and tells whose it is.
    *
-   * Whoever holds the key may call. Safe to retry. Fails with `invalid-api-key`, whose detail `reason` is `unknown`,
-   * `revoked`, `expired`, `service-account-doomed` or `org-doomed`.
+   * Whoever holds the key may call. Safe to retry, though each success counts toward the key's rate limit. Fails with
+   * `invalid-api-key`, whose detail `reason` is `unknown`, `revoked`, `expired`, `service-account-doomed` or
+   * `org-doomed`; then with `ip-not-allowed`, `insufficient-scope` or `rate-limited`, in that order.
    *
    * @generated from rpc usm.v1.ApiKeyService.Validate
    */

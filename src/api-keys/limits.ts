@@ -1,0 +1,68 @@
+import { LRUCache } from "lru-cache";
+import { parseNetworks } from "../config/networks.js";
+import { invalidField, Refusal } from "../errors/refusal.js";
+import type { ApiKey, RateLimit } from "./api-key.js";
+
+/** What confines a key. Limits are fixed when it is made, and a rotation passes them on. */
+export type KeyLimits = Pick<ApiKey, "scopes" | "expiresAt" | "allowedCidrs" | "rateLimit">;
+
+export interface WantedLimits {
+  readonly scopes?: readonly string[] | undefined;
+  readonly expiresAt?: number | undefined;
+  readonly allowedCidrs?: readonly string[] | undefined;
+  readonly rateLimit?: RateLimit | undefined;
+}
+
+/** What a key is being used for, and from where. */
+export interface KeyUse {
+  readonly requiredScopes?: readonly string[] | undefined;
+  /** Asked only about a key that has networks. Without an address such a key is refused. */
+  readonly clientIp?: (() => string | undefined) | undefined;
+}
+
+// The characters of an OAuth 2.0 scope, so that a list of scopes fits a header or a JWT claim as it is.
+const SCOPE = /^[\x21\x23-\x5b\x5d-\x7e]+$/;
+
+export function checkedLimits(wanted: WantedLimits, now: number): KeyLimits {
+  const { scopes = [], expiresAt = null, allowedCidrs = [], rateLimit = null } = wanted;
+  const badScope = scopes.findIndex((scope) => !SCOPE.test(scope));
+  if (badScope >= 0) {
+    throw invalidField("scopes", `item ${badScope + 1} must be printable ASCII without spaces, quotes or backslashes`);
+  }
+  const badCidr = allowedCidrs.findIndex((cidr) => !parseNetworks([cidr]));
+  if (badCidr >= 0) {
+    throw invalidField("allowed_cidrs", `item ${badCidr + 1} must be an IP address or a range such as 203.0.113.0/24`);
+  }
+  if (expiresAt !== null && expiresAt <= now) throw invalidField("expires_at_utc", "must be in the future");
+  return { scopes: [...new Set(scopes)], expiresAt, allowedCidrs: [...new Set(allowedCidrs)], rateLimit };
+}
+
+const networkTests = new LRUCache<string, (address: string) => boolean>({
+  max: 1000,
+  memoMethod: (cidrs) => parseNetworks(cidrs.split(" ")) ?? (() => false),
+});
+
+/** The address comes first, so that a caller in the wrong place learns nothing of the key's scopes. */
+export function assertUseAllowed({ allowedCidrs, scopes }: KeyLimits, use: KeyUse | undefined): void {
+  if (allowedCidrs.length > 0 && !networkTests.memo(allowedCidrs.join(" "))(use?.clientIp?.() ?? "")) {
+    throw new Refusal("ip-not-allowed");
+  }
+  if (use?.requiredScopes?.some((scope) => !scopes.includes(scope))) throw new Refusal("insufficient-scope");
+}
+
+/**
+ * Keeps a key from escaping its limits through a key that it makes. Even an equal copy would double a quota, so all
+ * that a limited key may make is its own successor, which shares the quota and the expiry.
+ */
+export function assertMayMint(caller: ApiKey, replacing: ApiKey | undefined): void {
+  if (caller.graceEndsAt !== null) {
+    throw new Refusal("not-owner", { message: "A key that has been rotated cannot make or rotate keys." });
+  }
+  const { scopes, expiresAt, allowedCidrs, rateLimit } = caller;
+  const isLimited = scopes.length > 0 || expiresAt !== null || allowedCidrs.length > 0 || rateLimit !== null;
+  if (isLimited && replacing?.id !== caller.id) {
+    throw new Refusal("not-owner", {
+      message: "A key with scopes, an expiry, allowed_cidrs or a rate_limit cannot make keys. It may rotate itself.",
+    });
+  }
+}
