@@ -1,0 +1,106 @@
+import type { DescField, DescMessage } from "@bufbuild/protobuf";
+import { stringify } from "yaml";
+import { Caller } from "../../../gen/usm/v1/options_pb.js";
+import { type Operation, rulesOf } from "../../contract/operations.js";
+import { version } from "../../version.js";
+import { exampleRequest } from "../examples.js";
+import { requestSchema, responseSchema, type Schema } from "../json-schema.js";
+import { CONVENTIONS, commentOf, summaryOf, takesAdminToken, titleOf } from "../prose.js";
+import {
+  envelopeHeaderObjects,
+  envelopeSchemas,
+  failureResponse,
+  failureStatuses,
+  REQUEST_ID_HEADER,
+  schemaRef,
+  successSchema,
+} from "./envelope-schemas.js";
+
+type Schemas = Record<string, Schema>;
+
+/** Adds the schema of an answer's message, and of those inside it, and returns a reference to it. */
+function addResponse(schemas: Schemas, type: DescMessage): Schema {
+  schemas[type.name] ??= {
+    ...(commentOf(type) && { description: commentOf(type) }),
+    ...responseSchema(type, (inner) => addResponse(schemas, inner)),
+    additionalProperties: false,
+  };
+  return schemaRef(type.name);
+}
+
+function headerFields(type: DescMessage): DescField[] {
+  return type.fields.filter((field) => rulesOf(field).header);
+}
+
+function addRequest(schemas: Schemas, type: DescMessage): Schema {
+  const schema = requestSchema(type);
+  const inHeader = headerFields(type).map(({ name }) => name);
+  schemas[type.name] = { ...schema, required: schema.required.filter((name) => !inHeader.includes(name)) };
+  return schemaRef(type.name);
+}
+
+function successResponse(schemas: Schemas, { method }: Operation): object {
+  const success = successSchema(addResponse(schemas, method.output));
+  if (method.methodKind === "unary") {
+    return {
+      description: "Success.",
+      headers: REQUEST_ID_HEADER,
+      content: { "application/json": { schema: success } },
+    };
+  }
+  const line = { anyOf: [success, ...failureStatuses.map((status) => schemaRef(`Failure${status}`))] };
+  return {
+    description: "A stream with one envelope on each line, which the schema describes. A failure is its last line.",
+    headers: REQUEST_ID_HEADER,
+    content: { "application/x-ndjson": { schema: line } },
+  };
+}
+
+function describe(schemas: Schemas, operation: Operation): object {
+  const { method, rules, name } = operation;
+  const bearer = takesAdminToken(rules.caller) ? [{ adminToken: [] }] : [];
+  const parameters = headerFields(method.input).map((field) => ({
+    name: rulesOf(field).header,
+    in: "header",
+    description: `In place of \`${field.name}\`, and wins over it.`,
+    schema: { type: "string" },
+  }));
+  const body = { schema: addRequest(schemas, method.input), example: exampleRequest(operation) };
+  return {
+    operationId: name,
+    tags: [titleOf(method.parent)],
+    summary: summaryOf(method),
+    description: commentOf(method),
+    security: rules.caller === Caller.OPERATOR_OR_OWNER ? [...bearer, {}] : bearer,
+    ...(parameters.length > 0 && { parameters }),
+    requestBody: { required: true, content: { "application/json": body } },
+    responses: {
+      200: successResponse(schemas, operation),
+      ...Object.fromEntries(
+        failureStatuses.map((status) => [status, { $ref: `#/components/responses/Failure${status}` }]),
+      ),
+    },
+  };
+}
+
+/** The OpenAPI 3.1 document of `/usm`, as YAML. `serverUrl` may be relative to where the document is served. */
+export function openApiYaml(operations: readonly Operation[], serverUrl: string): string {
+  const schemas: Schemas = {};
+  const paths = operations.map((operation) => [operation.rules.path, { post: describe(schemas, operation) }]);
+  const services = new Set(operations.map(({ method }) => method.parent));
+  const document = {
+    openapi: "3.1.0",
+    info: { title: "USM", summary: "Sessions, service accounts and API keys", version, description: CONVENTIONS },
+    servers: [{ url: serverUrl }],
+    tags: [...services].map((service) => ({ name: titleOf(service), description: commentOf(service) })),
+    paths: Object.fromEntries(paths),
+    components: {
+      securitySchemes: { adminToken: { type: "http", scheme: "bearer", description: "The operator's admin token." } },
+      headers: envelopeHeaderObjects,
+      responses: Object.fromEntries(failureStatuses.map((status) => [`Failure${status}`, failureResponse(status)])),
+      schemas: { ...schemas, ...envelopeSchemas },
+    },
+  };
+  // A YAML 1.1 reader would take an unquoted time for a date, and `no` for false.
+  return stringify(document, { aliasDuplicateObjects: false, compat: "yaml-1.1", lineWidth: 0 });
+}
