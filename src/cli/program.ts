@@ -3,9 +3,87 @@ import { Command, CommanderError } from "commander";
 import { StartupError } from "../startup-error.js";
 import { version } from "../version.js";
 import { CommandError, ExitCode } from "./exit-codes.js";
+import { type CommandSpec, readManifest } from "./manifest.js";
+import { operationCommand } from "./operation-command.js";
 import { terminalText } from "./terminal-text.js";
 
+/** Each file here exports `command()`, and is named for that command. */
 const COMMANDS = new URL("commands/", import.meta.url);
+
+function helpFooter(name: string): string {
+  return `
+Example:
+  ${name} session-create --email user@example.com
+
+Exit codes: 0 done, 1 refused, 2 usage error, 3 server unreachable, 4 server fault.`;
+}
+
+function addOperation(program: Command, spec: CommandSpec, programName: string): void {
+  let parent = program;
+  for (const word of spec.words.slice(0, -1)) {
+    parent =
+      parent.commands.find((command) => command.name() === word) ??
+      parent
+        .command(word)
+        .summary(`Has commands of its own: see "${word} --help".`)
+        .helpGroup(`${spec.group} commands:`)
+        .addHelpText("after", `\nExample:\n  ${[programName, ...spec.words, spec.example].join(" ").trimEnd()}`);
+  }
+  // A command with a file of its own stands in for the derived one of the same name.
+  if (parent.commands.some((command) => command.name() === spec.words.at(-1))) return;
+  parent.addCommand(operationCommand(spec, programName).helpGroup(`${spec.group} commands:`));
+}
+
+function configure(command: Command, line: string): void {
+  command
+    .exitOverride()
+    .enablePositionalOptions()
+    .configureHelp({ subcommandTerm: (child) => child.name() })
+    .showHelpAfterError(`See "${line} --help".`)
+    .configureOutput({
+      // What follows the name of a mistyped option may be a secret.
+      outputError: (text, write) => {
+        const redacted = text.replace(/(unknown option '(?:--[^=\s']*|-.)).*'/s, "$1'");
+        write(
+          redacted
+            .replace(/^error:/, "usm:")
+            .split("\n")
+            .map(terminalText)
+            .join("\n"),
+        );
+      },
+    });
+  for (const child of command.commands) configure(child, `${line} ${child.name()}`);
+}
+
+/** Builds only the command that `wanted` names, or all of them when it names none, as for the help. */
+async function createProgram(name: string, specs: readonly CommandSpec[], wanted?: string): Promise<Command> {
+  const program = new Command(name)
+    .description("Sessions, service accounts and API keys")
+    .version(version)
+    .addHelpText("after", helpFooter(name));
+  const written = readdirSync(COMMANDS).flatMap((file) => /^([\w-]+)\.js$/.exec(file)?.[1] ?? []);
+  const isKnown = [...written, ...specs.map(({ words }) => words[0])].includes(wanted);
+  const isWanted = (word?: string): boolean => !isKnown || word === wanted;
+
+  for (const word of written.filter(isWanted)) {
+    program.addCommand((await import(new URL(`${word}.js`, COMMANDS).href)).command());
+  }
+  for (const spec of specs) if (isWanted(spec.words[0])) addOperation(program, spec, name);
+  configure(program, name);
+  return program;
+}
+
+/** Lets `--profile` and its like stand before the command too, as they do in a shell alias. */
+function commandFirst(args: readonly string[]): string[] {
+  let start = 0;
+  while (/^--(json$|(profile|base-url|timeout)(=|$))/.test(args[start] ?? "")) {
+    start += args[start] === "--json" || args[start]?.includes("=") ? 1 : 2;
+  }
+  const rest = args.slice(start);
+  const firstOption = rest.findIndex((arg) => arg.startsWith("-"));
+  return rest.toSpliced(firstOption < 0 ? rest.length : firstOption, 0, ...args.slice(0, start));
+}
 
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? ExitCode.ok : ExitCode.usage;
@@ -18,17 +96,13 @@ function report(error: unknown): number {
   return error.exitCode;
 }
 
-function throwInPlaceOfExit(command: Command): void {
-  command.exitOverride().commands.forEach(throwInPlaceOfExit);
-}
-
-export async function runProgram(name: string, args: readonly string[]): Promise<void> {
-  const program = new Command(name).description("Sessions, service accounts and API keys").version(version);
-  const files = readdirSync(COMMANDS).filter((file) => file.endsWith(".js"));
-  for (const file of files.includes(`${args[0]}.js`) ? [`${args[0]}.js`] : files) {
-    program.addCommand((await import(new URL(file, COMMANDS).href)).command());
-  }
-  throwInPlaceOfExit(program);
+export async function runProgram(
+  name: string,
+  written: readonly string[],
+  specs: readonly CommandSpec[] = readManifest(),
+): Promise<void> {
+  const args = commandFirst(written);
+  const program = await createProgram(name, specs, args[0]);
   try {
     await program.parseAsync(args, { from: "user" });
   } catch (error) {

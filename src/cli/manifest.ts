@@ -1,0 +1,53 @@
+import { readFileSync } from "node:fs";
+
+/** A request field as a flag. */
+export interface Flag {
+  /** Without the dashes. */
+  readonly name: string;
+  /** Where its value goes in the body, such as `["rate_limit", "limit"]`. */
+  readonly path: readonly string[];
+  readonly kind: "text" | "integer" | "boolean" | "time" | "choice" | "json";
+  readonly isList: boolean;
+  readonly choices?: readonly string[];
+  readonly help: string;
+  readonly required: boolean;
+  readonly secret: boolean;
+  /** It says who is calling, and is one of the alternatives for that. */
+  readonly isCredential: boolean;
+  /** The environment variable that stands in for a secret. */
+  readonly variable?: string;
+  /** The sibling field that stands for "no value". Exactly one of the two is needed. */
+  readonly clearedBy?: string;
+}
+
+/** A list in an answer, with the fields that lead to its next page. */
+export interface PagedList {
+  readonly field: string;
+  readonly cursors: readonly string[];
+}
+
+/** An operation as a command: plain data, so that running one needs no descriptors. */
+export interface CommandSpec {
+  /** More than one for a nested command. */
+  readonly words: readonly string[];
+  readonly path: string;
+  /** The heading it stands under in the help. */
+  readonly group: string;
+  readonly description: string;
+  /** The arguments of an example, quoted for a shell. */
+  readonly example: string;
+  readonly operator: "always" | "unless-owner" | "never";
+  readonly isStream: boolean;
+  readonly flags: readonly Flag[];
+  /** Fields that the command's name already decides. */
+  readonly fixed: Readonly<Record<string, string>>;
+  readonly pagedLists: readonly PagedList[];
+  readonly maxPageSize?: number;
+}
+
+/** Written by the build, from the descriptors. */
+export const MANIFEST_FILE: URL = new URL("manifest.json", import.meta.url);
+
+export function readManifest(): CommandSpec[] {
+  return JSON.parse(readFileSync(MANIFEST_FILE, "utf8"));
+}
