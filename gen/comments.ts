@@ -7,7 +7,7 @@ export const comments: Readonly<Record<string, string>> = {
   "usm.v1.MethodRules.destructive": "Whether the call ends or narrows something that already exists.",
   "usm.v1.MethodRules.command": "The CLI command, where it is not the path in kebab case.",
   "usm.v1.FieldRules": "The rules of one field. On a repeated field they apply to each item.",
-  "usm.v1.FieldRules.required": "The request is refused when the field is absent or empty.",
+  "usm.v1.FieldRules.required": "A request is refused when the field is absent or empty. In an answer, such a field is always present.",
   "usm.v1.FieldRules.max_length": "The most characters (code points) a string may have. Default 256.",
   "usm.v1.FieldRules.max_items": "The most items a list may have. Default 64.",
   "usm.v1.FieldRules.secret": "The value is a credential: it is never logged, audited or echoed in an error.",

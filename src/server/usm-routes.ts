@@ -37,13 +37,17 @@ export function usmRoute(endpoint: Endpoint, { envelopes, toRefusal, stopping }:
     response.once("close", abort);
     stopping.addEventListener("abort", abort);
     call.signal = gone.signal;
+    // Not before the first message, so that a refusal still gets its own status.
+    const begin = (): unknown =>
+      response.headersSent || response.writeHead(200, envelopeHeaders(call, "application/x-ndjson"));
     try {
       for await (const message of endpoint.stream(request, call)) {
-        if (!response.headersSent) response.writeHead(200, envelopeHeaders(call, "application/x-ndjson"));
+        begin();
         if (response.write(`${envelopes.success(exchange, writeData(message))}\n`)) continue;
         await once(response, "drain", { signal: gone.signal }).catch(abort);
         if (gone.signal.aborted) break;
       }
+      begin();
       response.end();
     } finally {
       stopping.removeEventListener("abort", abort);

@@ -70,7 +70,7 @@ export const MethodRulesSchema: GenMessage<MethodRules> = /*@__PURE__*/
  */
 export type FieldRules = Message<"usm.v1.FieldRules"> & {
   /**
-   * The request is refused when the field is absent or empty.
+   * A request is refused when the field is absent or empty. In an answer, such a field is always present.
    *
    * @generated from field: bool required = 1;
    */

@@ -1,0 +1,47 @@
+// Resident memory over two million validations, and then under a flood of tokens that do not exist.
+import { wrk } from "../load.mjs";
+import { seedKeys, seedSessions } from "../seed.mjs";
+import { CREDENTIALS, logIn, validateKey, validateSession } from "../works.mjs";
+
+const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.length;
+
+/** Samples twice a second until `requests` have been answered. Growth is the last quarter against the second. */
+async function watch(usm, loads, requests) {
+  const samples = [];
+  const timer = setInterval(() => samples.push(usm.residentMb()), 500);
+  for (let sent = 0, turn = 0; sent < requests; turn++) sent += (await loads[turn % loads.length]()).requests;
+  clearInterval(timer);
+  const quarter = (number) => mean(samples.slice((samples.length * (number - 1)) / 4, (samples.length * number) / 4));
+  return { peak: Math.max(...samples), early: quarter(2), late: quarter(4) };
+}
+
+export async function measure(stack, { memoryRequests }) {
+  const usm = await stack.startUsm({ REDIS_URL: await stack.startRedis() });
+  await seedSessions(usm.sql, { users: CREDENTIALS, sessions: CREDENTIALS });
+  await seedKeys(usm.sql, CREDENTIALS);
+  const load = (path, work) => () => wrk(`${usm.url}/usm/${path}`, work, 4);
+  const invented = { format: "usm_x%047d", count: 2 ** 31 - 1 };
+
+  const real = [load("session/validate", validateSession), load("api_key/validate", validateKey)];
+  const flood = [
+    load("session/validate", { ...validateSession, ...invented, status: 404, expect: "session-not-found" }),
+    load("api_key/validate", { ...validateKey, ...invented, status: 401, expect: "invalid-api-key" }),
+  ];
+  const mixed = [() => Promise.all([real[0](), load("session/create", logIn)()]).then(([result]) => result)];
+  const phases = {
+    [`${memoryRequests.toLocaleString("en-US")} validations`]: await watch(usm, real, memoryRequests),
+    "invented tokens": await watch(usm, flood, memoryRequests / 4),
+    "validations and logins": await watch(usm, mixed, memoryRequests / 8),
+  };
+  return Object.entries(phases).flatMap(([name, { peak, early, late }]) => [
+    { label: `Peak resident MB, ${name}`, value: peak, atMost: 200 },
+    {
+      label: `Memory late to early, ${name}`,
+      ours: late,
+      theirs: early,
+      unit: " MB",
+      value: late / early,
+      atMost: 1.1,
+    },
+  ]);
+}

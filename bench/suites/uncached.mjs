@@ -1,0 +1,27 @@
+// Validation without Redis, at random among many sessions: nearly every request reads one row and touches it.
+import { setTimeout as sleep } from "node:timers/promises";
+import { alternate, ratio } from "../alternate.mjs";
+import { wrk } from "../load.mjs";
+import { seedSessions } from "../seed.mjs";
+import { floorOf, validateSession } from "../works.mjs";
+
+export async function measure(stack, options) {
+  const works = {};
+  for (const count of [100_000, 1_000_000].filter((count) => options.works.test(`${count} sessions`))) {
+    const usm = await stack.startUsm();
+    await seedSessions(usm.sql, { users: count / 10, sessions: count });
+    const url = `${usm.url}/usm/session/validate`;
+    works.floor ??= await floorOf(stack, url, validateSession);
+    works[`${count} sessions`] = async (seconds) => {
+      const result = await wrk(url, { ...validateSession, count }, seconds);
+      // The touches still to be written must not land in the next work's time.
+      while ((await usm.metric(/queue="session-touches"/)) > 0) await sleep(200);
+      return result;
+    };
+  }
+  const got = await alternate(works, options);
+  return [
+    ratio("No Redis, 1,000,000 sessions, to the floor", got["1000000 sessions"], got.floor, 0.15),
+    ratio("No Redis, 1,000,000 sessions, to 100,000", got["1000000 sessions"], got["100000 sessions"], 0.7),
+  ];
+}
