@@ -34,5 +34,6 @@ export function surfaceRoutes(core: Core, endpoints: readonly Endpoint[]): Route
       return staticFile("text/markdown", protocolPage(operations, core.publicUrl));
     }),
     onFirstUse("/mcp", async () => (await import("./mcp/http.js")).serveMcp(core, endpoints)),
+    { ...onFirstUse("/docs", async () => (await import("./explorer/serve.js")).serveExplorer(basePath)), prefix: true },
   ];
 }

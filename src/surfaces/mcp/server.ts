@@ -22,7 +22,7 @@ export interface Answer {
 }
 
 /** Makes a `/usm` call, which alone decides who may do what. A refusal is an answer and is not thrown. */
-export type CallUsm = (operation: Operation, body: Fields, signal: AbortSignal) => Promise<Answer>;
+export type CallUsm = (operation: Operation, body: Fields) => Promise<Answer>;
 
 const offered = inReadingOrder(operations).filter(isTool);
 const byName = new Map(offered.map((operation) => [toolNameOf(operation), operation]));
@@ -37,8 +37,8 @@ const instructions = [
 ].join("\n\n");
 
 export function createMcpServer(callUsm: CallUsm, supplied: Supplied): Server {
-  async function callTool(operation: Operation, args: Fields, signal: AbortSignal): Promise<CallToolResult> {
-    const { data, error } = await callUsm(operation, withSupplied(operation, args, supplied), signal);
+  async function callTool(operation: Operation, args: Fields): Promise<CallToolResult> {
+    const { data, error } = await callUsm(operation, withSupplied(operation, args, supplied));
     const shown = withoutSupplied(error ? { error } : withoutOlderSecrets(operation, args, data, supplied), supplied);
     const content = [{ type: "text" as const, text: JSON.stringify(shown) }];
     // Clients hold structured content to the output schema even in a failure.
@@ -52,10 +52,10 @@ export function createMcpServer(callUsm: CallUsm, supplied: Supplied): Server {
   server.setRequestHandler(ListToolsRequestSchema, () => ({
     tools: offered.map((operation) => describeTool(operation, supplied)),
   }));
-  server.setRequestHandler(CallToolRequestSchema, ({ params }, { signal }) => {
+  server.setRequestHandler(CallToolRequestSchema, ({ params }) => {
     const operation = byName.get(params.name);
     if (!operation) throw new McpError(ErrorCode.InvalidParams, "There is no such tool.");
-    return callTool(operation, params.arguments ?? {}, signal);
+    return callTool(operation, params.arguments ?? {});
   });
   return server;
 }
