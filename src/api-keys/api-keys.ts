@@ -61,13 +61,15 @@ export async function revokeKey({ tx, now, audit, revoke }: Change, org: Org, id
   return keyOf(tx, org, id);
 }
 
-function assertMayIssue(
+async function assertMayIssue(
+  tx: Db,
   grant: Grant & { key?: ApiKey | undefined },
   roles: readonly string[],
   replacing?: ApiKey,
-): void {
+): Promise<void> {
   if (roles.includes("owner")) assertOwner(grant, "make or rotate keys for an account with the role owner");
-  if (grant.key) assertMayMint(grant.key, replacing);
+  // Read again under the org's lock: the caller's key may have been rotated since it was let in.
+  if (grant.key) assertMayMint(await keyOf(tx, grant.org, grant.key.id), replacing);
   assertOrgWritable(grant.org);
 }
 
@@ -94,7 +96,7 @@ export function createApiKeys(deps: {
   }
 
   const issue: ApiKeys["issue"] = async (change, grant, account, settings) => {
-    assertMayIssue(grant, account.roles);
+    await assertMayIssue(change.tx, grant, account.roles);
     if (account.doomedAt !== null) throw new Refusal("invalid-state", { message: "The service account is doomed." });
     const limits = checkedLimits(settings, change.now);
     return mint(change, grant.org, { ...limits, accountId: account.id, caption: settings.caption || null });
@@ -107,7 +109,7 @@ export function createApiKeys(deps: {
         const { tx, now, audit, revoke } = change;
         const { org } = grant;
         const old = await keyOf(tx, org, keyId);
-        assertMayIssue(grant, old.roles, old);
+        await assertMayIssue(tx, grant, old.roles, old);
         const reason = faultOf(old, now);
         if (reason) throw new Refusal("invalid-state", { message: "The key no longer works.", details: { reason } });
 
