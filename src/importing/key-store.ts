@@ -1,0 +1,56 @@
+import type { ApiKey } from "../api-keys/api-key.js";
+import type { Db } from "../postgres/pool.js";
+import type { ServiceAccount } from "../service-accounts/service-account.js";
+import type { KeyRow } from "./rows.js";
+import { asJson } from "./store.js";
+
+export type AccountRecord = Pick<ServiceAccount, "id" | "orgId" | "caption" | "roles"> & { readonly doomed: boolean };
+export type KeyRecord = Pick<ApiKey, "id" | "fingerprint" | "accountId" | "caption" | "scopes" | "expiresAt">;
+
+export function findKeys(db: Db, rows: readonly KeyRow[]): Promise<KeyRecord[]> {
+  return db<KeyRecord[]>`
+    select id, encode(fingerprint, 'hex') as fingerprint, service_account_id as account_id, caption, scopes, expires_at
+    from api_keys
+    where fingerprint = any(array(select decode(unnest(${rows.map((row) => row.fingerprint)}::text[]), 'hex')))`;
+}
+
+/** The accounts in the rows' orgs that have one of the rows' ids or captions. */
+export function findAccounts(db: Db, rows: readonly KeyRow[]): Promise<AccountRecord[]> {
+  const ids = rows.flatMap(({ account }) => ("id" in account ? account.id : []));
+  const captions = rows.flatMap(({ account }) => ("caption" in account ? account.caption : []));
+  return db<AccountRecord[]>`
+    select a.id, a.org_id, a.caption, a.roles, a.doomed_at is not null as doomed
+    from service_accounts a join orgs o on o.id = a.org_id
+    where o.orgcode = any(${rows.map(({ orgcode }) => orgcode)}::text[])
+      and (a.id = any(${ids}::text[]) or a.caption = any(${captions}::text[]))`;
+}
+
+export async function insertAccounts(tx: Db, accounts: readonly AccountRecord[], now: number): Promise<void> {
+  if (accounts.length === 0) return;
+  await tx`
+    insert into service_accounts (id, org_id, caption, roles, created_at, updated_at)
+    select id, "orgId", caption, roles, ${now}, ${now}
+    from json_to_recordset(${asJson(tx, accounts)}) as given (id text, "orgId" text, caption text, roles text[])`;
+}
+
+/** The keys take the markers' present generations, so their orgs' locks must be held. Their prefixes are not known. */
+export async function insertKeys(tx: Db, keys: readonly KeyRecord[], now: number): Promise<void> {
+  if (keys.length === 0) return;
+  const records = keys.map((key, place) => ({
+    ...key,
+    place,
+    expiresAt: key.expiresAt === null ? null : new Date(key.expiresAt),
+  }));
+  await tx`
+    insert into api_keys (
+      id, fingerprint, prefix, service_account_id, account_generation, org_generation,
+      caption, scopes, expires_at, created_at
+    )
+    select k.id, decode(k.fingerprint, 'hex'), '', a.id, a.key_generation, o.key_generation,
+      k.caption, k.scopes, k."expiresAt", ${now}
+    from json_to_recordset(${asJson(tx, records)}) as k (
+      place integer, id text, fingerprint text, "accountId" text, caption text, scopes text[], "expiresAt" timestamptz
+    )
+    join service_accounts a on a.id = k."accountId" join orgs o on o.id = a.org_id
+    order by k.place`;
+}

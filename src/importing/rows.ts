@@ -1,0 +1,123 @@
+import { checkedMemberRoles, checkedOrgcode } from "../directory/org.js";
+import { checkedEmail, checkedUserId } from "../directory/user.js";
+import { invalidField } from "../errors/refusal.js";
+import { IMPORTED, parseForeignHash } from "../login/foreign-hash.js";
+import { fingerprintOf } from "../secrets/tokens.js";
+import { checkedAccountRoles } from "../service-accounts/service-account.js";
+
+// What can be said of a row without looking at stored data.
+
+export interface GivenUser {
+  readonly line: number;
+  readonly email: string;
+  readonly passwordHash: string;
+  readonly verified?: boolean | undefined;
+  readonly userId: string;
+  readonly orgcode: string;
+  readonly roles: readonly string[];
+}
+
+export interface GivenKey {
+  readonly line: number;
+  readonly keyHash: string;
+  readonly orgcode: string;
+  readonly serviceAccountGuid: string;
+  readonly serviceAccount: string;
+  readonly roles: readonly string[];
+  readonly caption: string;
+  readonly scopes: readonly string[];
+  readonly expiresAt: number | null;
+}
+
+/** Null stands for what the row does not say. */
+export interface UserRow {
+  readonly email: string;
+  readonly passcodeHash: string | null;
+  readonly verified: boolean | null;
+  readonly id: string | null;
+  readonly orgcode: string | null;
+  readonly roles: readonly string[];
+}
+
+export interface KeyRow {
+  readonly fingerprint: string;
+  readonly orgcode: string;
+  readonly account: { readonly id: string } | { readonly caption: string };
+  readonly roles: readonly string[];
+  readonly caption: string | null;
+  readonly scopes: readonly string[];
+  readonly expiresAt: number | null;
+}
+
+const MAX_ITEMS = 64;
+const MAX_CAPTION_LENGTH = 256;
+const MAX_ORGCODE_LENGTH = 64;
+const EMPTY_FINGERPRINT = fingerprintOf("");
+
+function required(field: string, text: string): string {
+  if (!text) throw invalidField(field, "is required");
+  return text;
+}
+
+function short(field: string, text: string, maxLength: number): string {
+  if (text.length <= maxLength || [...text].length <= maxLength) return text;
+  throw invalidField(field, `is longer than ${maxLength} characters`);
+}
+
+function few(field: string, items: readonly string[]): readonly string[] {
+  if (items.length > MAX_ITEMS) throw invalidField(field, `has more than ${MAX_ITEMS} items`);
+  return items;
+}
+
+/** The form in which two lists of roles or scopes are compared. */
+export function asSet(items: readonly string[]): string {
+  return JSON.stringify(items.toSorted());
+}
+
+export function checkedUserRow(given: GivenUser): UserRow {
+  const { passwordHash, userId, orgcode } = given;
+  const email = checkedEmail(required("email", given.email));
+  if (passwordHash) parseForeignHash(passwordHash);
+  if (!orgcode && given.roles.length > 0) throw invalidField("orgcode", "is required where there are roles");
+  return {
+    email,
+    passcodeHash: passwordHash ? IMPORTED + passwordHash : null,
+    verified: given.verified ?? null,
+    id: userId ? checkedUserId(userId) : null,
+    orgcode: orgcode ? checkedOrgcode(short("orgcode", orgcode, MAX_ORGCODE_LENGTH)) : null,
+    roles: checkedMemberRoles(few("roles", given.roles)),
+  };
+}
+
+/** A SHA-256 as our fingerprint. It may be hex, as Postgres prints bytes too, or either kind of base64. */
+export function readFingerprint(text: string): string | undefined {
+  const [, hex, base64] = /^(?:sha-?256[:$])?(?:(?:\\x|0x)?([0-9a-f]{64})|([\w+/-]{43})=?)$/i.exec(text) ?? [];
+  if (!base64) return hex?.toLowerCase();
+  const bytes = Buffer.from(base64, "base64");
+  // The last character has two spare bits. If they are set, this is some other text of the same length.
+  return bytes.toString("base64url").at(-1) === base64.at(-1) ? bytes.toString("hex") : undefined;
+}
+
+function checkedScopes(scopes: readonly string[]): string[] {
+  if (scopes.every((scope) => /^[^\s,\p{C}]{1,128}$/u.test(scope))) return [...new Set(scopes)];
+  throw invalidField("scopes", "must be labels of 1 to 128 characters without white space or commas");
+}
+
+export function checkedKeyRow(given: GivenKey, extraRoles: readonly string[]): KeyRow {
+  const fingerprint = readFingerprint(required("key_hash", given.keyHash));
+  if (!fingerprint) throw invalidField("key_hash", "must be a SHA-256 in hex or base64, not the key itself");
+  if (fingerprint === EMPTY_FINGERPRINT) throw invalidField("key_hash", "is the hash of an empty key");
+  const roles = checkedAccountRoles(few("roles", given.roles), extraRoles);
+  const name = given.serviceAccount || `Imported keys${roles.length > 0 ? ` (${roles.toSorted().join(", ")})` : ""}`;
+  return {
+    fingerprint,
+    orgcode: checkedOrgcode(short("orgcode", required("orgcode", given.orgcode), MAX_ORGCODE_LENGTH)),
+    account: given.serviceAccountGuid
+      ? { id: given.serviceAccountGuid }
+      : { caption: short("service_account", name, MAX_CAPTION_LENGTH) },
+    roles,
+    caption: short("caption", given.caption, MAX_CAPTION_LENGTH) || null,
+    scopes: checkedScopes(few("scopes", given.scopes)),
+    expiresAt: given.expiresAt,
+  };
+}
