@@ -1,15 +1,19 @@
 import type { ApiKey } from "../api-keys/api-key.js";
+import type { KeyLimits } from "../api-keys/limits.js";
 import type { Db } from "../postgres/pool.js";
 import type { ServiceAccount } from "../service-accounts/service-account.js";
 import type { KeyRow } from "./rows.js";
 import { asJson } from "./store.js";
 
 export type AccountRecord = Pick<ServiceAccount, "id" | "orgId" | "caption" | "roles"> & { readonly doomed: boolean };
-export type KeyRecord = Pick<ApiKey, "id" | "fingerprint" | "accountId" | "caption" | "scopes" | "expiresAt">;
+export type KeyRecord = Pick<ApiKey, "id" | "fingerprint" | "accountId" | "caption"> & KeyLimits;
 
 export function findKeys(db: Db, rows: readonly KeyRow[]): Promise<KeyRecord[]> {
   return db<KeyRecord[]>`
-    select id, encode(fingerprint, 'hex') as fingerprint, service_account_id as account_id, caption, scopes, expires_at
+    select id, encode(fingerprint, 'hex') as fingerprint, service_account_id as account_id, caption, scopes, expires_at,
+      allowed_cidrs,
+      case when rate_limit is not null
+        then json_build_object('limit', rate_limit, 'windowSeconds', rate_window_seconds) end as rate_limit
     from api_keys
     where fingerprint = any(array(select decode(unnest(${rows.map((row) => row.fingerprint)}::text[]), 'hex')))`;
 }
@@ -38,18 +42,20 @@ export async function insertKeys(tx: Db, keys: readonly KeyRecord[], now: number
   if (keys.length === 0) return;
   const records = keys.map((key, place) => ({
     ...key,
+    ...key.rateLimit,
     place,
     expiresAt: key.expiresAt === null ? null : new Date(key.expiresAt),
   }));
   await tx`
     insert into api_keys (
       id, fingerprint, prefix, service_account_id, account_generation, org_generation,
-      caption, scopes, expires_at, created_at
+      caption, scopes, expires_at, allowed_cidrs, rate_limit, rate_window_seconds, created_at
     )
     select k.id, decode(k.fingerprint, 'hex'), '', a.id, a.key_generation, o.key_generation,
-      k.caption, k.scopes, k."expiresAt", ${now}
+      k.caption, k.scopes, k."expiresAt", k."allowedCidrs", k."limit", k."windowSeconds", ${now}
     from json_to_recordset(${asJson(tx, records)}) as k (
-      place integer, id text, fingerprint text, "accountId" text, caption text, scopes text[], "expiresAt" timestamptz
+      place integer, id text, fingerprint text, "accountId" text, caption text, scopes text[], "expiresAt" timestamptz,
+      "allowedCidrs" text[], "limit" integer, "windowSeconds" integer
     )
     join service_accounts a on a.id = k."accountId" join orgs o on o.id = a.org_id
     order by k.place`;

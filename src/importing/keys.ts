@@ -8,14 +8,22 @@ import { loadReceipts, receiptFor } from "./receipts.js";
 import { asSet, checkedKeyRow, type GivenKey, type KeyRow } from "./rows.js";
 import { findOrgs } from "./store.js";
 
+/** A key's settings by field, in the form in which they are compared. */
+function settingsOf(key: KeyRow | store.KeyRecord): Record<string, unknown> {
+  return {
+    caption: key.caption,
+    scopes: asSet(key.scopes),
+    expires_at_utc: key.expiresAt,
+    allowed_cidrs: asSet(key.allowedCidrs),
+    rate_limit: key.rateLimit && `${key.rateLimit.limit}/${key.rateLimit.windowSeconds}`,
+  };
+}
+
 function assertSameKey(key: store.KeyRecord, accountId: string | undefined, row: KeyRow): void {
-  const differs = "differs from that of the stored key with this hash, which is left unchanged";
   if (key.accountId !== accountId) throw invalidField("key_hash", "belongs to a key of another service account");
-  if (key.caption !== row.caption) throw invalidField("caption", differs);
-  if (key.expiresAt !== row.expiresAt) throw invalidField("expires_at_utc", differs);
-  if (asSet(key.scopes) !== asSet(row.scopes)) {
-    throw invalidField("scopes", "differ from those of the stored key with this hash, which is left unchanged");
-  }
+  const stored = settingsOf(key);
+  const [field] = Object.entries(settingsOf(row)).find(([name, value]) => value !== stored[name]) ?? [];
+  if (field) throw invalidField(field, "is not as on the stored key with this hash, which is left unchanged");
 }
 
 /** The account that a row names, or undefined if it is to be made. */
@@ -61,10 +69,10 @@ async function planKeys(db: Db, rows: readonly KeyRow[], lock: boolean): Promise
 
   return {
     take(row) {
-      const { fingerprint, orgcode, roles, caption, scopes, expiresAt } = row;
+      const { fingerprint, orgcode, roles } = row;
       const existing = keys.get(fingerprint);
       const id = existing?.id ?? newId("apk");
-      const receipt = receiptFor(id, ["key", orgcode, row.account, asSet(roles), caption, asSet(scopes), expiresAt]);
+      const receipt = receiptFor(id, ["key", orgcode, row.account, asSet(roles), settingsOf(row)]);
       if (receipts.has(receipt)) return false;
 
       const org = orgs.get(orgcode);
@@ -75,7 +83,7 @@ async function planKeys(db: Db, rows: readonly KeyRow[], lock: boolean): Promise
       receipts.add(receipt);
       if (existing) return false;
 
-      const key = { id, fingerprint, accountId: (account ?? addAccount(org.id, row)).id, caption, scopes, expiresAt };
+      const key = { ...row, id, accountId: (account ?? addAccount(org.id, row)).id };
       keys.set(fingerprint, key);
       added.keys.push(key);
       const details = { serviceAccountId: key.accountId };

@@ -1,3 +1,5 @@
+import type { RateLimit } from "../api-keys/api-key.js";
+import { checkedLimits, type KeyLimits } from "../api-keys/limits.js";
 import { checkedMemberRoles, checkedOrgcode } from "../directory/org.js";
 import { checkedEmail, checkedUserId } from "../directory/user.js";
 import { invalidField } from "../errors/refusal.js";
@@ -26,7 +28,10 @@ export interface GivenKey {
   readonly roles: readonly string[];
   readonly caption: string;
   readonly scopes: readonly string[];
-  readonly expiresAt: number | null;
+  readonly expiresAt?: number | undefined;
+  readonly allowedCidrs: readonly string[];
+  readonly rateLimit?: number | undefined;
+  readonly rateWindowSeconds?: number | undefined;
 }
 
 /** Null stands for what the row does not say. */
@@ -39,19 +44,18 @@ export interface UserRow {
   readonly roles: readonly string[];
 }
 
-export interface KeyRow {
+export interface KeyRow extends KeyLimits {
   readonly fingerprint: string;
   readonly orgcode: string;
   readonly account: { readonly id: string } | { readonly caption: string };
   readonly roles: readonly string[];
   readonly caption: string | null;
-  readonly scopes: readonly string[];
-  readonly expiresAt: number | null;
 }
 
 const MAX_ITEMS = 64;
-const MAX_CAPTION_LENGTH = 256;
+const MAX_TEXT_LENGTH = 256;
 const MAX_ORGCODE_LENGTH = 64;
+const MAX_WINDOW_SECONDS = 366 * 24 * 60 * 60;
 const EMPTY_FINGERPRINT = fingerprintOf("");
 
 function required(field: string, text: string): string {
@@ -90,7 +94,7 @@ export function checkedUserRow(given: GivenUser): UserRow {
 }
 
 /** A SHA-256 as our fingerprint. It may be hex, as Postgres prints bytes too, or either kind of base64. */
-export function readFingerprint(text: string): string | undefined {
+function readFingerprint(text: string): string | undefined {
   const [, hex, base64] = /^(?:sha-?256[:$])?(?:(?:\\x|0x)?([0-9a-f]{64})|([\w+/-]{43})=?)$/i.exec(text) ?? [];
   if (!base64) return hex?.toLowerCase();
   const bytes = Buffer.from(base64, "base64");
@@ -98,9 +102,24 @@ export function readFingerprint(text: string): string | undefined {
   return bytes.toString("base64url").at(-1) === base64.at(-1) ? bytes.toString("hex") : undefined;
 }
 
-function checkedScopes(scopes: readonly string[]): string[] {
-  if (scopes.every((scope) => /^[^\s,\p{C}]{1,128}$/u.test(scope))) return [...new Set(scopes)];
-  throw invalidField("scopes", "must be labels of 1 to 128 characters without white space or commas");
+function checkedRateLimit({ rateLimit: limit, rateWindowSeconds: windowSeconds }: GivenKey): RateLimit | undefined {
+  if (limit === undefined && windowSeconds === undefined) return undefined;
+  if (limit === undefined || limit < 1) throw invalidField("rate_limit", "must be at least 1 where there is a window");
+  if (windowSeconds === undefined || windowSeconds < 1 || windowSeconds > MAX_WINDOW_SECONDS) {
+    throw invalidField("rate_window_seconds", `must be from 1 to ${MAX_WINDOW_SECONDS} where there is a rate_limit`);
+  }
+  return { limit, windowSeconds };
+}
+
+function checkedKeyLimits(given: GivenKey): KeyLimits {
+  const wanted = {
+    scopes: few("scopes", given.scopes).map((scope) => short("scopes", scope, MAX_TEXT_LENGTH)),
+    allowedCidrs: few("allowed_cidrs", given.allowedCidrs),
+    rateLimit: checkedRateLimit(given),
+    expiresAt: given.expiresAt,
+  };
+  // No expiry is too early: an export holds expired keys too, and they are refused when they are used.
+  return checkedLimits(wanted, Number.NEGATIVE_INFINITY);
 }
 
 export function checkedKeyRow(given: GivenKey, extraRoles: readonly string[]): KeyRow {
@@ -114,10 +133,9 @@ export function checkedKeyRow(given: GivenKey, extraRoles: readonly string[]): K
     orgcode: checkedOrgcode(short("orgcode", required("orgcode", given.orgcode), MAX_ORGCODE_LENGTH)),
     account: given.serviceAccountGuid
       ? { id: given.serviceAccountGuid }
-      : { caption: short("service_account", name, MAX_CAPTION_LENGTH) },
+      : { caption: short("service_account", name, MAX_TEXT_LENGTH) },
     roles,
-    caption: short("caption", given.caption, MAX_CAPTION_LENGTH) || null,
-    scopes: checkedScopes(few("scopes", given.scopes)),
-    expiresAt: given.expiresAt,
+    caption: short("caption", given.caption, MAX_TEXT_LENGTH) || null,
+    ...checkedKeyLimits(given),
   };
 }

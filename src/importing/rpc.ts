@@ -13,7 +13,7 @@ export function importHandlers(deps: {
   return {
     importUsers: ({ rows, dryRun, createOrgs }, { cause }) => runBatch(cause, userImport({ createOrgs }), rows, dryRun),
     importKeys({ rows, dryRun }, { cause }) {
-      const keys = rows.map((row) => ({ ...row, expiresAt: fromTimestamp(row.expiresAtUtc) ?? null }));
+      const keys = rows.map((row) => ({ ...row, expiresAt: fromTimestamp(row.expiresAtUtc) }));
       return runBatch(cause, keyImport({ extraRoles }), keys, dryRun);
     },
   };

@@ -1,0 +1,150 @@
+import iconv from "iconv-lite";
+import { describe, expect, it } from "vitest";
+import { cellsOf } from "../../src/cli/importing/cells.js";
+import { decode } from "../../src/cli/importing/decode.js";
+import { kinds } from "../../src/cli/importing/kinds.js";
+import { readRecords } from "../../src/cli/importing/read-records.js";
+import { ARGON2, BCRYPT } from "./samples.js";
+
+/** The rows that would be sent, or `line: cause`. Small chunks split characters and line ends. */
+async function read(content: string | Buffer, { chunkBytes = 5, encoding = undefined } = {}) {
+  const bytes = Buffer.from(content);
+  async function* chunks() {
+    for (let at = 0; at < bytes.length; at += chunkBytes) yield bytes.subarray(at, at + chunkBytes);
+  }
+  const rows = [];
+  const note = () => {};
+  for await (const records of readRecords(decode(chunks(), encoding, note), kinds.users, note)) {
+    for (const record of records) {
+      try {
+        if ("problem" in record) throw new Error(record.problem);
+        rows.push(kinds.users.read(cellsOf(record.cells), record.line).row);
+      } catch (error) {
+        rows.push(`${record.line}: ${error.message}`);
+      }
+    }
+  }
+  return rows;
+}
+
+const EXPECTED = [
+  { email: "zoë@example.com", password_hash: ARGON2, verified: true, orgcode: "CAFÉ", roles: ["owner", "cœur"] },
+  { email: "bo@example.com", password_hash: BCRYPT, verified: false, orgcode: null, roles: [] },
+];
+const CLEAN = `email,password_hash,verified,orgcode,roles
+zoë@example.com,"${ARGON2}",true,CAFÉ,owner cœur
+bo@example.com,${BCRYPT},false,,
+`;
+const delimited = (delimiter: string) => CLEAN.replace(/"[^"]*"|,/g, (found) => (found === "," ? delimiter : found));
+const JSON_LINES = EXPECTED.map((row) => JSON.stringify(row)).join("\n");
+
+describe("a file of users", () => {
+  it.each(
+    Object.entries({
+      clean: CLEAN,
+      "with a BOM": `\uFEFF${CLEAN}`,
+      "in UTF-16 with tabs": iconv.encode(delimited("\t"), "utf-16le", { addBOM: true }),
+      "in big-endian UTF-16": iconv.encode(CLEAN, "utf-16be", { addBOM: true }),
+      "in UTF-16 without a BOM": iconv.encode(CLEAN, "utf-16le"),
+      "in Windows-1252": iconv.encode(CLEAN, "windows-1252"),
+      "with semicolons and no quotes": delimited(";").replaceAll('"', ""),
+      "with spaces round values": delimited(" , "),
+      "with titles": `sep=;\nUsers, "final; really\n;;;;\n${delimited(";")}`,
+      "with empty rows": CLEAN.replaceAll("\n", "\r\n,,,,\r\n\r\n"),
+      "with old Mac line ends": CLEAN.replaceAll("\n", "\r"),
+      "with other header names": CLEAN.replace(/.*/, " E-Mail ,Password Hash,EMAIL_VERIFIED,OrgCode,Role"),
+      "with empty columns": CLEAN.replace(/^(.+)$/gm, ",$1,,"),
+      "with short rows": CLEAN.replace("false,,", "false"),
+      "with its header twice": CLEAN.replace("bo@", `${CLEAN.split("\n")[0]}\nbo@`),
+      "from a German sheet": CLEAN.replace("true", "WAHR").replace("false", "FALSCH"),
+      "from Postgres": CLEAN.replace("true", "t")
+        .replace("false,,", "f,\\N,{}")
+        .replace("owner cœur", '"{owner,cœur}"'),
+      "as JSON Lines": JSON_LINES,
+      "as JSON Lines from PowerShell": iconv.encode(JSON_LINES.replace("\n", "\r\n\r\n"), "utf-16le", { addBOM: true }),
+    }),
+  )("%s gives the same rows", async (_name, content) => {
+    expect(await read(content)).toMatchObject(EXPECTED);
+  });
+
+  it("settles its encoding at an accent far from the start", async () => {
+    const late = iconv.encode(CLEAN.replace("\n", `\n${",,,,\n".repeat(20_000)}`), "windows-1252");
+    expect(await read(late, { chunkBytes: 4096 })).toMatchObject([{ ...EXPECTED[0], line: 20_002 }, EXPECTED[1]]);
+  });
+
+  it("is read in the encoding that is named", async () => {
+    expect(await read(iconv.encode(CLEAN, "macintosh"), { encoding: "macintosh" })).toMatchObject(EXPECTED);
+  });
+
+  it("loses only the row with a stray byte", async () => {
+    const content = Buffer.concat([Buffer.from(CLEAN), Buffer.from("\xe9@example.com,\n", "latin1")]);
+    expect(await read(content)).toMatchObject([...EXPECTED, expect.stringMatching(/^4: email has bytes/)]);
+  });
+
+  it("has its errors numbered as an editor numbers lines", async () => {
+    const lines = [
+      "Title",
+      "email,password_hash,user_id,notes",
+      'a@example.com,,,"two\r\nlines"',
+      "",
+      `b@example.com,${ARGON2},,x`,
+      "c\0@example.com,",
+      "d@example.com,,1.23457E+17",
+      "e@example.com",
+      'f@example.com,,,5" disk',
+      'g@example.com,"never closed',
+      "h@example.com,",
+    ];
+    const causes = ["^6: There are more", "^7: email contains a NUL", "^8: user_id was rounded", "^9: The row ends"];
+    expect(await read(lines.join("\r\n"))).toMatchObject([
+      { line: 3 },
+      ...causes.map((cause) => expect.stringMatching(cause)),
+      { line: 10 },
+      "11: A quote is never closed. Nothing from this line on was read.",
+    ]);
+  });
+
+  it("as JSON Lines loses only its bad lines", async () => {
+    const lines = [
+      '{"email":"a@example.com","user_id":7}',
+      '{"email":',
+      '{"email":"b@example.com","user_id":12345678901234567890}',
+      `{"email":"c@example.com","pw_hash":"${BCRYPT}"}`,
+      `{"email":"${"x".repeat(3_000_000)}"}`,
+      '{"email":"d@example.com"}',
+    ];
+    const causes = ["^2: The line is not", "^3: user_id is a number", "^4: .* no field password_hash", "^5: .* 1 MiB"];
+    expect(await read(lines.join("\n"), { chunkBytes: 65_536 })).toMatchObject([
+      { user_id: "7" },
+      ...causes.map((cause) => expect.stringMatching(cause)),
+      { line: 6 },
+    ]);
+  });
+
+  it.each([
+    ["\n", "is empty"],
+    ["email,pw\n", "none with password_hash"],
+    ["email,Email,password_hash\n", "two columns for email"],
+    ['[{"email":"a@example.com"}]', "not JSON Lines"],
+    ["PK\x03\x04....", "Save the sheet as CSV"],
+  ])("%j is refused as a whole", async (content, cause) => {
+    await expect(read(content)).rejects.toThrow(cause);
+  });
+});
+
+describe("a time in a cell", () => {
+  const time = (value: unknown) => cellsOf({ expires: value }).time("expires");
+
+  it.each([
+    "2031-02-03",
+    "2031/2/3 0:00",
+    "2031-02-03 01:00:00+01",
+    "2031-02-03 00:00:00 UTC",
+    1927843200,
+    "1927843200000",
+  ])("may be %s", (value) => expect(time(value)).toBe(Date.UTC(2031, 1, 3)));
+
+  it.each(["02/03/2031", "2031-02-30", "47882", "soon"])("may not be %s", (value) => {
+    expect(() => time(value)).toThrow("year first");
+  });
+});
