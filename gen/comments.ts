@@ -347,7 +347,7 @@ export const comments: Readonly<Record<string, string>> = {
   "usm.v1.ListUserSessionsResponse.sessions": "At most `limit` sessions, newest first. Each `session_guid` is a handle.",
   "usm.v1.ListUserSessionsResponse.next_token": "The cursor of the next page; absent on the last one.",
   "usm.v1.DoomUserSessionsRequest.user_id": "The user.",
-  "usm.v1.DoomUserSessionsRequest.session_guid": "The handle or guid of the one session to end. All of the user's sessions unless set.",
+  "usm.v1.DoomUserSessionsRequest.session_guid": "The handle or guid of the one session to end. Leave it out to end all of the user's sessions: blank is refused.",
   "usm.v1.DoomUserSessionsRequest.actor": "Who is acting, in the caller's own words. Goes into the audit trail.",
   "usm.v1.DoomUserSessionsRequest.reason": "Why, in the caller's own words. Goes into the audit trail.",
   "usm.v1.DoomUserSessionsResponse.user_id": "Whose sessions were ended.",

@@ -10,6 +10,7 @@ import {
 import { enumNames } from "../contract/enum-names.js";
 import { fromStatusFilter, orgStatuses } from "../contract/status.js";
 import { toTimestamp } from "../contract/times.js";
+import { invalidField } from "../errors/refusal.js";
 import type { Handlers } from "../server/handlers.js";
 import type { SessionEndings } from "../sessions/endings.js";
 import type { SessionListing } from "../sessions/listing.js";
@@ -95,10 +96,10 @@ export function directoryHandlers(deps: {
       );
       return { sessions: items.map(toSessionMessage), nextToken };
     },
-    doomUserSessions: async ({ userId, sessionGuid }, { cause }) => ({
-      userId,
-      doomedCount: await sessionEndings.doomAsOperator(cause, userId, sessionGuid || undefined),
-    }),
+    async doomUserSessions({ userId, sessionGuid }, { cause }) {
+      if (sessionGuid === "") throw invalidField("session_guid", "is blank. Leave it out to end all sessions");
+      return { userId, doomedCount: await sessionEndings.doomAsOperator(cause, userId, sessionGuid) };
+    },
     createOrg: async ({ orgcode, ownerUserId, verified, caption }, { cause }) => ({
       org: toOrgMessage(await orgs.create(cause, { orgcode, ownerId: ownerUserId, verified, caption })),
     }),

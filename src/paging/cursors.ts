@@ -7,6 +7,8 @@ export interface PageRequest {
   readonly limit?: number | undefined;
   /** The cursor of the page before. Empty or absent for the first page. */
   readonly nextToken?: string | undefined;
+  /** More cursors of the same list, by the field they came in. The page starts at the furthest of all. */
+  readonly splitTokens?: Readonly<Record<string, string>> | undefined;
 }
 
 /** What a store is asked for: up to `count` rows with a `seq` below `before`, highest first. */
@@ -34,15 +36,20 @@ export interface Cursors {
 }
 
 export function createCursors(keyring: Keyring): Cursors {
-  return {
-    async page(scope, { limit = DEFAULT_PAGE_SIZE, nextToken }, read, field = "next_token") {
-      const context = JSON.stringify(scope);
-      const before = nextToken
-        ? keyring.open("cursor", Buffer.from(nextToken, "base64url"), context)
-        : Number.MAX_SAFE_INTEGER;
-      if (before === undefined) throw invalidField(field, "is not a cursor of this list, caller and filter");
+  function positionOf(token: string | undefined, field: string, context: string): number {
+    if (!token) return Number.MAX_SAFE_INTEGER;
+    const seq = keyring.open("cursor", Buffer.from(token, "base64url"), context);
+    if (seq === undefined) throw invalidField(field, "is not a cursor of this list, caller and filter");
+    return Number(seq);
+  }
 
-      const rows = await read({ before: Number(before), count: limit + 1 });
+  return {
+    async page(scope, { limit = DEFAULT_PAGE_SIZE, nextToken, splitTokens }, read, field = "next_token") {
+      const context = JSON.stringify(scope);
+      const tokens = Object.entries({ [field]: nextToken, ...splitTokens });
+      const before = Math.min(...tokens.map(([name, token]) => positionOf(token, name, context)));
+
+      const rows = await read({ before, count: limit + 1 });
       const last = rows.length > limit ? rows[limit - 1] : undefined;
       return {
         items: rows.slice(0, limit),

@@ -2,7 +2,7 @@ import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { packageRoot } from "../package-root.js";
 import { StartupError } from "../startup-error.js";
-import type { Pool } from "./pool.js";
+import { type Db, only, type Pool } from "./pool.js";
 
 export interface Migration {
   readonly version: number;
@@ -23,12 +23,20 @@ export async function readMigrations(): Promise<Migration[]> {
   );
 }
 
+/** In a legacy encoding most text would store, and the first emoji in a caption would be a 500. */
+async function assertHoldsUnicode(db: Db): Promise<void> {
+  const { encoding } = only(await db<{ encoding: string }[]>`select current_setting('server_encoding') as encoding`);
+  if (encoding === "UTF8" || encoding === "SQL_ASCII") return;
+  throw new StartupError(`The database at DATABASE_URL has the encoding ${encoding}. Create it with ENCODING 'UTF8'.`);
+}
+
 /**
  * Applies what the database lacks, all or nothing, and returns the names applied. The lock belongs to the transaction,
  * so it works through a pooler, and instances that start together take turns.
  */
 export function migrate(pool: Pool, migrations: readonly Migration[]): Promise<string[]> {
   return pool.begin(async (tx) => {
+    await assertHoldsUnicode(tx);
     await tx`select pg_advisory_xact_lock(hashtextextended('usm:migrate', 0))`;
     await tx`
       create table if not exists usm_migrations (

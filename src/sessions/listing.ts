@@ -21,8 +21,6 @@ import type { SessionValidator } from "./validator.js";
 export interface SessionQuery extends PageRequest {
   readonly status: StatusFilter;
   readonly filter: Omit<SessionFilter, "userId">;
-  /** The request field that `nextToken` came in. */
-  readonly cursorField: string;
   readonly archive?: (ArchiveBounds & { readonly nextToken: string }) | undefined;
 }
 
@@ -85,11 +83,8 @@ export function createSessionListing(deps: {
       const now = clock();
 
       // Active and doomed sessions are one list with one position, so one that ends between pages still appears once.
-      const page = await cursors.page(
-        ["sessions", filter, status],
-        query,
-        (window) => listSessions(db, filter, { status, now }, window),
-        query.cursorField,
+      const page = await cursors.page(["sessions", filter, status], query, (window) =>
+        listSessions(db, filter, { status, now }, window),
       );
       const before = status === "all" && page.nextToken ? page.items.at(-1)?.seq : undefined;
       const remains = async (kind: StatusFilter): Promise<boolean> =>

@@ -47,18 +47,11 @@ function answerWith(call: Call, shown: ShownSession): { session: SessionMessage 
 
 function toQuery(request: SessionServiceListRequest): SessionQuery {
   const { labelPrefix, labelContains, captionContains } = request;
-  // All three hold the same position, so any one of them resumes the list.
-  const cursors = {
-    next_token: request.nextToken,
-    next_token_active: request.nextTokenActive,
-    next_token_doomed: request.nextTokenDoomed,
-  };
-  const [cursorField = "next_token", nextToken] = Object.entries(cursors).find(([, token]) => token) ?? [];
   return {
     status: fromStatusFilter(request.status),
     limit: request.limit,
-    nextToken,
-    cursorField,
+    nextToken: request.nextToken,
+    splitTokens: { next_token_active: request.nextTokenActive, next_token_doomed: request.nextTokenDoomed },
     filter: {
       labelPrefix,
       labelContains,
