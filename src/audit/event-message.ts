@@ -1,0 +1,33 @@
+import type { JsonObject, MessageInitShape } from "@bufbuild/protobuf";
+import type { AuditEventSchema } from "../../gen/usm/v1/audit_pb.js";
+import { toTimestamp } from "../contract/times.js";
+import type { RecordedEvent } from "./trail-store.js";
+
+function withSnakeCaseKeys(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withSnakeCaseKeys);
+  if (typeof value !== "object" || value === null) return value;
+  return Object.fromEntries(
+    Object.entries(value).map(([key, item]) => [
+      key.replace(/(?<=[a-z\d])[A-Z]/g, "_$&").toLowerCase(),
+      withSnakeCaseKeys(item),
+    ]),
+  );
+}
+
+/** An event as lists, streams and webhooks all show it. */
+export function toEventMessage(event: RecordedEvent): MessageInitShape<typeof AuditEventSchema> {
+  return {
+    eventId: event.id,
+    event: event.event,
+    occurredAtUtc: toTimestamp(event.occurredAt),
+    orgGuid: event.orgId ?? undefined,
+    userId: event.userId ?? undefined,
+    targetId: event.targetId ?? undefined,
+    credentialType: event.credentialType,
+    credentialId: event.credentialId ?? undefined,
+    actor: event.actor ?? undefined,
+    reason: event.reason ?? undefined,
+    requestId: event.requestId,
+    details: withSnakeCaseKeys(event.details) as JsonObject,
+  };
+}

@@ -1,0 +1,76 @@
+import { request as httpRequest, type IncomingMessage } from "node:http";
+import { request as httpsRequest } from "node:https";
+import { Webhook as Signer } from "standardwebhooks";
+import { AuditEventSchema } from "../../../gen/usm/v1/audit_pb.js";
+import { SECOND_MS } from "../../clock.js";
+import { compileJsonWriter, isoTime, jsonString } from "../../contract/write-json.js";
+import { version } from "../../version.js";
+import { toEventMessage } from "../event-message.js";
+import type { RecordedEvent } from "../trail-store.js";
+
+export interface Attempt {
+  readonly url: string;
+  readonly secrets: readonly string[];
+  readonly event: RecordedEvent;
+  readonly now: number;
+  readonly timeoutMs: number;
+  readonly signal: AbortSignal;
+}
+
+/** `error` is in our own words: it holds nothing of the URL and no text of the receiver's. */
+export interface Failure {
+  readonly error: string;
+  readonly retryAfterMs?: number;
+}
+
+const MAX_ANSWER_BYTES = 64 * 1024;
+const writeEvent = compileJsonWriter(AuditEventSchema, "usm");
+
+function failureOf({ statusCode = 0, headers }: IncomingMessage): Failure | undefined {
+  if (statusCode >= 200 && statusCode < 300) return undefined;
+  const isRedirect = statusCode >= 300 && statusCode < 400;
+  return {
+    error: `The answer was ${statusCode}${isRedirect ? ", and redirects are not followed" : ""}.`,
+    retryAfterMs: (Number(headers["retry-after"]) || 0) * SECOND_MS,
+  };
+}
+
+/** Posts one signed event. Undefined if the receiver accepted it: the status alone decides. */
+export function postEvent({ url, secrets, event, now, timeoutMs, signal }: Attempt): Promise<Failure | undefined> {
+  const data = writeEvent(toEventMessage(event));
+  const body = `{"type":${jsonString(event.event)},"timestamp":"${isoTime(event.occurredAt)}","data":${data}}`;
+  const headers = {
+    "content-type": "application/json",
+    "user-agent": `usm/${version}`,
+    "webhook-id": event.id,
+    "webhook-timestamp": Math.floor(now / SECOND_MS),
+    "webhook-signature": secrets.map((secret) => new Signer(secret).sign(event.id, new Date(now), body)).join(" "),
+  };
+
+  return new Promise((resolve) => {
+    let answer: IncomingMessage | undefined;
+    let error: string | undefined;
+    const request = (url.startsWith("https:") ? httpsRequest : httpRequest)(url, { method: "POST", headers, signal });
+    const timer = setTimeout(() => {
+      error = `There was no answer within ${timeoutMs / SECOND_MS} s.`;
+      request.destroy();
+    }, timeoutMs);
+    request.on("error", ({ code }: NodeJS.ErrnoException) => {
+      error ??= `The request failed: ${code ?? "unknown cause"}.`;
+    });
+    request.on("response", (response) => {
+      answer = response;
+      // The body is read only so that the connection can be used again.
+      let bytes = 0;
+      response.on("data", (chunk: Buffer) => {
+        bytes += chunk.length;
+        if (bytes > MAX_ANSWER_BYTES) request.destroy();
+      });
+    });
+    request.on("close", () => {
+      clearTimeout(timer);
+      resolve(answer ? failureOf(answer) : { error: error ?? "The connection closed without an answer." });
+    });
+    request.end(body);
+  });
+}
