@@ -21,6 +21,8 @@ export function createPool(url: string, options: PoolOptions): Pool {
   return postgres(url, {
     max: options.size,
     prepare: options.prepare,
+    // A standby may not have the latest revocations.
+    target_session_attrs: "primary",
     connect_timeout: 5,
     queue_timeout: options.timeoutSeconds,
     query_timeout: options.timeoutSeconds,

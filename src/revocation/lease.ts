@@ -8,10 +8,12 @@ import type { Subject } from "./subject.js";
 /** How long the cache is trusted after a read of the pending revocations began. Every instance must agree on it. */
 export const LEASE_MS = 2000;
 export const HEARTBEAT_MS = 250;
+/** How long to wait for other instances' leases. The margin covers clocks that run at slightly different rates. */
+export const OUTWAIT_MS: number = LEASE_MS + 50;
 
 const MAX_PENDING = 2000;
 const RENEW_AFTER_SECONDS = 3;
-const RETIRE_AFTER_SECONDS = 15;
+const ABANDONED_AFTER_SECONDS = 15;
 
 /** Leave to answer from the cache, for all subjects but `pending`. */
 export interface Lease {
@@ -32,9 +34,15 @@ export interface LeaseKeeper {
   finish(revocations: readonly store.PendingRevocation[]): Promise<boolean>;
 }
 
+/** Nobody has watched over this namespace lately, so either store may have been restored without anyone noticing. */
+function isAbandoned({ namespace, idleSeconds }: store.CacheState): boolean {
+  return namespace !== null && idleSeconds > ABANDONED_AFTER_SECONDS;
+}
+
 export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKeeper {
-  // All times here are monotonic: no wall clock, ours or another's, takes part in the guarantee.
-  let lease: (Lease & { readonly until: number }) | undefined;
+  // Times are monotonic and never compared between machines. That clock stops while a machine is suspended, so the
+  // wall clock may end a lease too. It can never lengthen one.
+  let lease: (Lease & { readonly until: number; readonly untilWall: number }) | undefined;
   let known: { readonly epoch: number; readonly seenAt: number; readonly name: string | null } | undefined;
   let namespace: Namespace | undefined;
 
@@ -49,7 +57,7 @@ export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKee
   }
 
   async function readState(): Promise<store.CacheState> {
-    const startedAt = performance.now();
+    const term = { until: performance.now() + LEASE_MS, untilWall: Date.now() + LEASE_MS };
     const state = await store.readCacheState(db, MAX_PENDING);
     if (state.epoch !== known?.epoch || state.namespace !== known.name) {
       known = { epoch: state.epoch, seenAt: performance.now(), name: state.namespace };
@@ -58,24 +66,24 @@ export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKee
     }
     // With more pending rows than were read, it is not known which subjects to skip.
     lease =
-      namespace && state.pending.length < MAX_PENDING
-        ? { namespace, pending: new Set(state.pending.map(({ subject }) => subject)), until: startedAt + LEASE_MS }
+      namespace && state.pending.length < MAX_PENDING && !isAbandoned(state)
+        ? { namespace, pending: new Set(state.pending.map(({ subject }) => subject)), ...term }
         : undefined;
     return state;
   }
 
   /** Returns the state as it stands afterwards. */
   async function tendRecord(state: store.CacheState, process: string | undefined): Promise<store.CacheState> {
-    const inUse = process !== undefined && process === state.process && namespace?.isIntact();
+    const inUse = process !== undefined && process === state.process && namespace?.isIntact() && !isAbandoned(state);
     if (!state.settled) {
       // Leases on the epoch before began before this one was recorded, and so before this instance saw it.
-      if (known && performance.now() - known.seenAt > LEASE_MS) await store.settleCache(db, state.epoch);
+      if (known && performance.now() - known.seenAt > OUTWAIT_MS) await store.settleCache(db, state.epoch);
     } else if (inUse) {
       if (state.idleSeconds > RENEW_AFTER_SECONDS) await store.renewCache(db, state.epoch);
     } else if (process !== undefined) {
       await store.replaceCache(db, state.epoch, { process, namespace: randomText(12) });
       return readState();
-    } else if (state.namespace !== null && state.idleSeconds > RETIRE_AFTER_SECONDS) {
+    } else if (isAbandoned(state)) {
       // Nobody reaches Redis any more. Without this, every revoke would wait for leases for ever.
       await store.replaceCache(db, state.epoch, null);
       return readState();
@@ -85,11 +93,14 @@ export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKee
 
   return {
     finish,
-    current: () => (lease && performance.now() < lease.until && lease.namespace.isReachable() ? lease : undefined),
+    current() {
+      const lasts = lease && performance.now() < lease.until && Date.now() < lease.untilWall;
+      return lasts && lease?.namespace.isReachable() ? lease : undefined;
+    },
     async heartbeat() {
       const connection = await link?.identify();
       const state = await tendRecord(await readState(), connection?.process);
-      // A Redis that is out of memory refuses this write. Markers can still be read and dropped, so go on.
+      // A failure takes the namespace out of use, and the link has logged why.
       if (namespace?.isReachable()) await namespace.beat().catch(() => {});
       if (state.pending.length > 0) await finish(state.pending);
     },

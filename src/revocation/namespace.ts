@@ -25,6 +25,11 @@ const MARKER_TTL_SECONDS = 3600;
 // The longest, so that eviction by TTL takes it last.
 const CANARY_TTL_SECONDS = 7200;
 
+/** A Redis that is full still reads and deletes, which is all that the guarantee needs of it. */
+function unlessOutOfMemory(error: Error): undefined {
+  if (!error.message.startsWith("OOM ")) throw error;
+}
+
 export function openNamespace(link: RedisLink, process: string, name: string): Namespace {
   const markerKey = (subject: Subject): string => `usm:${name}:m:${subject}`;
   const recordKey = (key: string): string => `usm:${name}:r:${key}`;
@@ -40,30 +45,35 @@ export function openNamespace(link: RedisLink, process: string, name: string): N
     try {
       return await command(connection.redis);
     } catch (error) {
-      // An error reply (out of memory, say) comes from a server that is alive, and that still reads and deletes.
-      if (!(error instanceof Error && error.name === "ReplyError")) link.suspect(connection, error);
+      link.suspect(connection, error);
       throw error;
     }
   }
 
   function expectCanary(seen: number, atLeast: number): void {
-    if (seen >= atLeast) return;
-    intact = false;
-    throw new Error("Redis has lost data that it had acknowledged.");
+    // A beat that was answered just before may have found the loss, and hidden it from this reply.
+    intact &&= seen >= atLeast;
+    if (!intact) throw new Error("Redis has lost data that it had acknowledged.");
+  }
+
+  function beat(): Promise<void> {
+    const before = beats;
+    return send(async (redis) => {
+      const [count] = await Promise.all([
+        redis.incr(canaryKey).catch(unlessOutOfMemory),
+        redis.expire(canaryKey, CANARY_TTL_SECONDS),
+      ]);
+      if (count === undefined) return;
+      expectCanary(count, before + 1);
+      beats = count;
+    });
   }
 
   return {
     name,
     isIntact: () => intact,
     isReachable,
-    async beat() {
-      const before = beats;
-      const [count] = await send((redis) =>
-        Promise.all([redis.incr(canaryKey), redis.expire(canaryKey, CANARY_TTL_SECONDS)]),
-      );
-      expectCanary(count, before + 1);
-      beats = count;
-    },
+    beat,
     async readMarkers(subjects) {
       const before = beats;
       const keys = subjects.map(markerKey);
@@ -73,7 +83,8 @@ export function openNamespace(link: RedisLink, process: string, name: string): N
       return values;
     },
     async dropMarkers(subjects) {
-      await send((redis) => redis.del(subjects.map(markerKey)));
+      // With a beat behind it, no rollback can bring the markers back and leave this instance's canary as it was.
+      await Promise.all([send((redis) => redis.del(subjects.map(markerKey))), beat()]);
     },
     readRecords: (keys) => send((redis) => redis.mgetBuffer(keys.map(recordKey))),
     async fill(records, unmarked) {

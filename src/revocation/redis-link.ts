@@ -14,7 +14,7 @@ export interface RedisLink {
   readonly redis: Redis;
   /** The connection that a command sent now would use, if its other end is known. */
   current(): Connection | undefined;
-  /** Asks the other end who it is. Undefined if it does not answer or is a replica. */
+  /** Asks the other end who it is. Undefined if it does not answer or cannot serve as the cache. */
   identify(): Promise<Connection | undefined>;
   /** Stops using a connection that failed a command, until it has been identified again. */
   suspect(connection: Connection, error: unknown): void;
@@ -22,6 +22,8 @@ export interface RedisLink {
 }
 
 const COMMAND_TIMEOUT_MS = 500;
+const QUIET_AFTER_WARNING_MS = 60_000;
+const NEVER_SET_KEY = "usm:probe";
 
 function infoField(info: string, name: string): string | undefined {
   return new RegExp(`^${name}:(\\S+)`, "m").exec(info)?.[1];
@@ -49,11 +51,18 @@ export async function openRedisLink(redisUrl: string, log: Log): Promise<RedisLi
 
   let connection: Connection | undefined;
   let closings = 0;
+  let closed = false;
   let reported = false;
+  let lastWarning = { message: "", at: 0 };
 
   function lose(err: unknown): void {
     connection = undefined;
-    if (!reported) log.warn({ err }, "Redis is not usable: validations read Postgres");
+    // A Redis that passes `identify` and then fails the same command each time must not flood the log.
+    const message = String(err);
+    const isRepeat = message === lastWarning.message && performance.now() - lastWarning.at < QUIET_AFTER_WARNING_MS;
+    if (closed || reported || isRepeat) return;
+    log.warn({ err }, "Redis is not usable: validations read Postgres");
+    lastWarning = { message, at: performance.now() };
     reported = true;
   }
 
@@ -79,6 +88,10 @@ export async function openRedisLink(redisUrl: string, log: Log): Promise<RedisLi
           redis.disconnect(true);
           throw new Error("The server is a replica.");
         }
+        if (infoField(info, "redis_mode") === "cluster") throw new Error("Redis Cluster is not supported.");
+        // The client carries on in database 0 if its own SELECT is refused. And a server that reads but will not delete
+        // (its disk is full, or it lacks replicas) would leave revocations pending for ever.
+        await Promise.all([options.db && redis.select(options.db), redis.del(NEVER_SET_KEY)]);
         if (closings !== before) return undefined;
         const process = `${runId}/${infoField(info, "master_replid")}/${options.db}`;
         if (connection?.process !== process) connection = { process, redis };
@@ -93,7 +106,7 @@ export async function openRedisLink(redisUrl: string, log: Log): Promise<RedisLi
       if (suspected === connection) lose(error);
     },
     close() {
-      reported = true;
+      closed = true;
       redis.disconnect();
     },
   };

@@ -1,6 +1,5 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Db } from "../postgres/pool.js";
-import { LEASE_MS, type LeaseKeeper } from "./lease.js";
+import { type LeaseKeeper, OUTWAIT_MS } from "./lease.js";
 import { insertPending, type PendingRevocation } from "./store.js";
 import type { Subject } from "./subject.js";
 
@@ -12,17 +11,29 @@ export interface Revoker {
   complete(revocations: readonly PendingRevocation[]): Promise<void>;
 }
 
-// Covers monotonic clocks that run at slightly different rates on different machines.
-const MARGIN_MS = 50;
-
 export function createRevoker(leases: LeaseKeeper): Revoker {
   return {
     record: insertPending,
-    async complete(revocations) {
-      // Every lease that outlasts this moment comes from a read that saw the pending rows, or saw them finished.
-      const safeAt = performance.now() + LEASE_MS + MARGIN_MS;
-      if (await leases.finish(revocations).catch(() => false)) return;
-      while (performance.now() < safeAt) await sleep(safeAt - performance.now());
-    },
+    complete: (revocations) =>
+      new Promise((resolve) => {
+        // Every lease that outlasts this moment comes from a read that saw the pending rows, or saw them finished.
+        // So the wait ends then, even if a stalled link keeps `finish` from answering.
+        const safeAt = performance.now() + OUTWAIT_MS;
+        let timer: NodeJS.Timeout | undefined;
+        function outwait(): void {
+          const leftMs = safeAt - performance.now();
+          if (leftMs > 0) timer = setTimeout(outwait, leftMs);
+          else resolve();
+        }
+        outwait();
+        leases.finish(revocations).then(
+          (finished) => {
+            if (!finished) return;
+            clearTimeout(timer);
+            resolve();
+          },
+          () => {},
+        );
+      }),
   };
 }
