@@ -1,0 +1,100 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { A, B, type Cluster } from "./cluster.js";
+import { type Credential, type History, outcomeOf } from "./history.js";
+import type { Reply } from "./instance.js";
+import { until } from "./until.js";
+import type { Revocation, Write } from "./ways.js";
+
+export type Clients = ReturnType<typeof createClients>;
+
+const VALIDATORS_PER_INSTANCE = 2;
+
+/** The calls that clients make, each written into `history`. `pick(n)` is a seeded choice below n. */
+export function createClients(cluster: Cluster, history: History, pick: (below: number) => number) {
+  async function validate(credential: Credential, instance: number) {
+    const began = performance.now();
+    const outcome = outcomeOf(await cluster.instances[instance].post(credential.path, credential.body), credential);
+    history.validations.push({ credential, instance, began, ended: performance.now(), outcome });
+    return outcome;
+  }
+
+  const validateAll = (credentials: Credential[], instances = [A, B]) =>
+    Promise.all(instances.flatMap((instance) => credentials.map((credential) => validate(credential, instance))));
+
+  /** Repeats a call, going round `instances`, until one of them has judged it. */
+  async function insist(path: string, body: object, instances: number[]) {
+    let reply: Reply;
+    let attempts = 0;
+    await until(`${path} is answered`, async () => {
+      reply = await cluster.instances[instances[attempts++ % instances.length]].post(path, body);
+      return reply.status !== 0 && !(reply.status === 503 && reply.retryable);
+    });
+    const repeated = attempts > 1;
+    // A repeat may find its work done, and then leaves no audit row of its own.
+    if (reply.status === 200 && !repeated) history.writes.push({ path, requestId: reply.stats.request_id });
+    return { ...reply, repeated };
+  }
+
+  const eitherFirst = () => (pick(2) ? [A, B] : [B, A]);
+
+  function writer(via?: number[]): Write {
+    return async (path, body, options) => {
+      const { status, tag, data } = await insist(path, body, options?.onTrueClock ? [A] : (via ?? eitherFirst()));
+      if (status !== 200) throw new Error(`${path} answered ${status} ${tag}`);
+      return data;
+    };
+  }
+
+  /** Tells whether the call had to be repeated. */
+  async function revoke({ path, body }: Revocation, victim: Credential, via = eitherFirst()) {
+    victim.revokeBegan = performance.now();
+    const { status, tag, repeated } = await insist(path, body, via);
+    const wasDone = repeated && ["session-doomed", "revoked"].includes(tag);
+    if (status !== 200 && !wasDone) throw new Error(`${path} answered ${status} ${tag}`);
+    victim.revokeReturned = performance.now();
+    return repeated;
+  }
+
+  /** Validates random ones of `credentials` on both instances, without pause, until the result is called. */
+  function keepValidating(credentials: Credential[]) {
+    let stopped = false;
+    const loops = Array.from({ length: 2 * VALIDATORS_PER_INSTANCE }, async (_, index) => {
+      while (!stopped) {
+        const outcome = await validate(credentials[Math.floor(Math.random() * credentials.length)], index % 2);
+        if (outcome === "no answer") await sleep(20);
+      }
+    });
+    return async () => {
+      stopped = true;
+      await Promise.all(loops);
+    };
+  }
+
+  /** Returns once every instance with Redis has answered for all of `credentials` from a cache that is settled. */
+  async function warm(credentials: Credential[]) {
+    async function isWarm(index: number) {
+      const instance = cluster.instances[index];
+      const before = await instance.cacheHits();
+      await validateAll(credentials, [index]);
+      return !instance.hasRedis || (await instance.cacheHits()) - before === credentials.length;
+    }
+    await until("every credential is served from the cache", async () => {
+      const { epoch, settled } = await cluster.cacheState();
+      const warmed = settled && (await Promise.all([A, B].map(isWarm))).every(Boolean);
+      return warmed && (await cluster.cacheState()).epoch === epoch;
+    });
+  }
+
+  /** Returns once both instances have judged each credential, and notes which writes the database has. */
+  async function readBack(credentials: Credential[]) {
+    await until("both instances judge every credential", async () =>
+      (await validateAll(credentials)).every((outcome) => outcome !== "unavailable" && outcome !== "no answer"),
+    );
+    const requestIds = history.writes.map(({ requestId }) => requestId);
+    const rows = await cluster.sql`select request_id from audit_events where request_id = any(${requestIds}::text[])`;
+    const stored = new Set(rows.map((row) => row.request_id));
+    for (const write of history.writes) write.stored = stored.has(write.requestId);
+  }
+
+  return { validateAll, writer, revoke, keepValidating, warm, readBack };
+}

@@ -1,0 +1,97 @@
+import { expect, it, onTestFinished } from "vitest";
+import { isBehindPooler } from "../../src/postgres/pooler.js";
+import { createDatabase } from "../support/database.js";
+import { freePort } from "../support/ports.js";
+import { describeWith } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
+import { startService } from "../support/service.js";
+import { A, type Cluster, startCluster } from "./cluster.js";
+import { makeCertificate, startPgBouncer, startSentinel } from "./deployments.js";
+import { PATIENT, SEED } from "./fault-suite.js";
+import { startProxy } from "./proxy.js";
+import { REACH_FAULTS, untilDegraded, untilTrusted } from "./redis-faults.js";
+import { until } from "./until.js";
+import { createWaves } from "./waves.js";
+
+const FEW_WAYS = ["close", "log out other devices", "revoke a key"];
+
+async function clusterWith(variables: Record<string, string>, database?: Cluster["database"]) {
+  const cluster = await startCluster(database ?? (await createDatabase()), variables);
+  onTestFinished(cluster.stop);
+  return cluster;
+}
+
+async function redisWith(args: string[] = []) {
+  const redis = await startRedis(args);
+  onTestFinished(redis.stop);
+  return redis;
+}
+
+describeWith(["redis-server", "openssl"], "Redis over TLS", () => {
+  it("serves a user who has only the documented commands, if its certificate is trusted", PATIENT, async () => {
+    const { cert, key } = makeCertificate();
+    const port = await freePort();
+    const tls = ["--tls-port", `${port}`, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-auth-clients", "no"];
+    const redis = await redisWith(tls);
+    const rights = "~usm:* +info +select +mget +set +del +incr +expire".split(" ");
+    await redis.command("ACL", "SETUSER", "usm", "on", ">p@ss/word", ...rights);
+    const REDIS_URL = `rediss://usm:p%40ss%2Fword@localhost:${port}/2`;
+    const cluster = await clusterWith({ REDIS_URL, NODE_EXTRA_CA_CERTS: cert });
+    expect((await createWaves(cluster, { seed: SEED, ways: FEW_WAYS })()).violations).toEqual([]);
+    expect(await redis.command("INFO", "keyspace")).toMatch(/^# Keyspace\s+db2:\S+\s*$/);
+
+    await cluster.restart(A, { variables: { NODE_EXTRA_CA_CERTS: "" } });
+    await untilDegraded(cluster, [A]);
+    await until("the log says why", () => /self.signed certificate/.test(cluster.instances[A].output.stderr));
+  });
+});
+
+describeWith("redis-server", "a Redis that cannot be the cache", () => {
+  it.each([
+    ["the password is wrong", ["--requirepass", "right"], ":hunter2@", "", "WRONGPASS"],
+    ["the database does not exist", [], "", "/99", "DB index is out of range"],
+    ["it is part of a cluster", ["--cluster-enabled", "yes", "--cluster-port", "free"], "", "", "Redis Cluster"],
+    ["a command is forbidden", ["--rename-command", "INCR", ""], "", "", "unknown command"],
+  ])("is passed over, and the log says so once, when %s", async (_, args, login, path, cause) => {
+    const busPort = `${await freePort()}`;
+    const redis = await redisWith(args.map((arg) => (arg === "free" ? busPort : arg)));
+    const service = await startService({ REDIS_URL: `redis://${login}127.0.0.1:${redis.port}${path}` });
+    onTestFinished(service.stop);
+    await service.ok("session/validate", { session_guid: await service.login(await service.makeUser()) });
+    await until("the log names the cause", () => service.logs.some((line) => line.includes(cause)));
+    for (let beats = 0; beats < 3; beats++) await service.core.jobs.run("cache-heartbeat");
+    expect(service.core.leases.current()).toBeUndefined();
+    expect(service.logs.filter((line) => line.includes(cause))).toHaveLength(1);
+    expect(service.logs.join()).not.toContain("hunter2");
+  });
+});
+
+describeWith("redis-server", "Redis behind Sentinel", () => {
+  it("is followed to the replica that is promoted when the primary dies", PATIENT, async () => {
+    const primary = await redisWith(["--repl-diskless-sync-delay", "0"]);
+    const replica = await redisWith(["--replicaof", "127.0.0.1", `${primary.port}`]);
+    await until("the replica follows", async () => (await replica.command("ROLE"))[3] === "connected");
+    const deadSentinel = await startProxy(primary.port);
+    onTestFinished(deadSentinel.stop);
+    deadSentinel.cut();
+    const sentinels = `127.0.0.1:${deadSentinel.port},127.0.0.1:${await startSentinel(primary.port, "watch")}`;
+    const cluster = await clusterWith({ REDIS_URL: `redis+sentinel://${sentinels}/main?sentinel_password=watch` });
+    const wave = createWaves(cluster, { seed: SEED, ways: FEW_WAYS });
+
+    const { epoch } = await cluster.cacheState();
+    expect((await wave({ before: primary.kill, after: () => untilTrusted(cluster, epoch) })).violations).toEqual([]);
+    expect((await replica.command("ROLE"))[0]).toBe("master");
+    expect((await wave()).violations).toEqual([]);
+  });
+});
+
+describeWith(["redis-server", "pgbouncer"], "PgBouncer in transaction mode", () => {
+  it("is noticed, and carries migrations and every kind of revoke with one Redis link cut", PATIENT, async () => {
+    const database = await createDatabase();
+    const url = await startPgBouncer(database.url);
+    expect([await isBehindPooler(database.url), await isBehindPooler(url)]).toEqual([false, true]);
+    const cluster = await clusterWith({ USM_DATABASE_PREPARE: "false" }, { ...database, url });
+    const result = await REACH_FAULTS["Redis cut from one instance"](cluster, createWaves(cluster, { seed: SEED }));
+    expect(result.violations).toEqual([]);
+  });
+});

@@ -1,0 +1,86 @@
+import { expect } from "vitest";
+import { A, B, type Cluster } from "./cluster.js";
+import { expectOutwaited, type Fault } from "./redis-faults.js";
+import { until } from "./until.js";
+import type { Script, WaveResult } from "./waves.js";
+
+/** From now on, instance A dies as soon as it has committed a revoke. It must have been started with that flaw. */
+export async function arm({ instances }: Cluster) {
+  instances[A].child.kill("SIGUSR2");
+  await until("the instance is armed", () => instances[A].output.stdout.includes("armed"));
+}
+
+/** The worst split: A revokes and cannot reach Redis, while B has Redis and cannot hear of it from Postgres. */
+export function crossedLinks({ redisLinks, postgresLinks }: Cluster, lose: "cut" | "stall"): Script {
+  return {
+    via: [A],
+    before() {
+      redisLinks[A].cut();
+      postgresLinks[B][lose]();
+    },
+    after() {
+      redisLinks[A].mend();
+      postgresLinks[B].mend();
+    },
+  };
+}
+
+function expectUnavailable(result: WaveResult) {
+  expect(result.validations.some(({ outcome }) => outcome === "unavailable")).toBe(true);
+  return result;
+}
+
+export const INSTANCE_FAULTS: Record<string, Fault> = {
+  async "an instance without REDIS_URL"(cluster, wave) {
+    await cluster.restart(A, { variables: { REDIS_URL: "" } });
+    expect(await cluster.instances[A].readiness()).toMatchObject({ status: "ok", redis: "off" });
+    return wave()
+      .then(expectOutwaited)
+      .finally(() => cluster.restart(A));
+  },
+
+  async "an instance killed between commit and invalidation"(cluster, wave) {
+    await cluster.restart(A, { flaw: "dies after a commit" });
+    return wave({
+      via: [A, B],
+      before: () => arm(cluster),
+      async after() {
+        await cluster.instances[A].exited;
+        expect(cluster.instances[A].child.signalCode).toBe("SIGKILL");
+        await cluster.restart(A);
+      },
+    });
+  },
+
+  // Validations pile up at its door meanwhile, and are the first thing that it sees.
+  "an instance frozen for longer than its lease": ({ instances, redisLinks }, wave) =>
+    wave({
+      via: [A],
+      before() {
+        redisLinks[A].cut();
+        instances[B].child.kill("SIGSTOP");
+      },
+      onReturned: () => instances[B].child.kill("SIGCONT"),
+      after: redisLinks[A].mend,
+    }).then(expectOutwaited),
+
+  async "clocks 5 s apart"(cluster, wave) {
+    await cluster.restart(B, { flaw: "clock 5 s ahead" });
+    const sentAt = Date.now();
+    const { timestamp_utc } = await cluster.instances[B].post("session/validate", {}).then(({ stats }) => stats);
+    expect(Date.parse(timestamp_utc) - sentAt).toBeGreaterThanOrEqual(5000);
+    return wave().finally(() => cluster.restart(B));
+  },
+};
+
+function restartingPostgres(signal: "SIGINT" | "SIGQUIT"): Fault {
+  return (cluster, wave) => wave({ during: () => cluster.database.restart(signal) }).then(expectUnavailable);
+}
+
+/** These need a Postgres of the cluster's own. */
+export const POSTGRES_FAULTS: Record<string, Fault> = {
+  "Postgres restarted": restartingPostgres("SIGINT"),
+  "Postgres crashed": restartingPostgres("SIGQUIT"),
+  "Postgres stalled for one instance, Redis cut from the other": (cluster, wave) =>
+    wave(crossedLinks(cluster, "stall")).then(expectOutwaited).then(expectUnavailable),
+};
