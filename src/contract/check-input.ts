@@ -1,6 +1,7 @@
 import type { DescField, DescMessage } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import type { FieldRules } from "../../gen/usm/v1/options_pb.js";
+import type { ErrorTag } from "../errors/catalogue.js";
 import { invalidField, type Refusal } from "../errors/refusal.js";
 import { enumNames } from "./enum-names.js";
 import { DEFAULT_MAX_ITEMS, DEFAULT_MAX_LENGTH, isTimestamp, rulesOf } from "./operations.js";
@@ -13,9 +14,13 @@ type ValueCheck = (value: unknown) => unknown;
 const YEAR_1_SECONDS = -62_135_596_800n;
 const YEAR_9999_SECONDS = 253_402_300_799n;
 
+export function enumRefusalTag(field: DescField): ErrorTag {
+  return field.name === "status" ? "invalid-status" : "validation-error";
+}
+
 export function invalidEnum(field: DescField, path: string): Refusal {
   const choices = field.enum ? enumNames(field.enum).names.join(", ") : "";
-  return invalidField(path, `must be one of ${choices}`, field.name === "status" ? "invalid-status" : undefined);
+  return invalidField(path, `must be one of ${choices}`, enumRefusalTag(field));
 }
 
 function checkText(value: string, rules: FieldRules, path: string): string {

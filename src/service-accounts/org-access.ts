@@ -1,3 +1,4 @@
+import type { ApiKey } from "../api-keys/api-key.js";
 import { assertKeyStillValid, type KeyValidator } from "../api-keys/validator.js";
 import type { Cause, Credential } from "../audit/event.js";
 import type { Change, Ledger } from "../audit/ledger.js";
@@ -11,7 +12,7 @@ import { assertStillLive, type SessionValidator } from "../sessions/validator.js
 
 /** Who asks to manage which org: credentials as a request has them, or a session that was already authenticated. */
 export type OrgClaim =
-  | { readonly sessionGuid: string; readonly apiKey: string; readonly orgcode: string }
+  | { readonly sessionGuid: string; readonly apiKey: string; readonly orgcode: string; readonly clientIp?: string }
   | { readonly session: Session; readonly orgId: string };
 
 /** Leave to manage an org's service accounts and keys. */
@@ -20,6 +21,8 @@ export interface Grant {
   /** The id of the user or service account that it was given to. */
   readonly holder: string;
   readonly isOwner: boolean;
+  /** The credential, if it was a key. */
+  readonly key?: ApiKey | undefined;
 }
 
 /** Decides who may manage an org. An outsider cannot tell an org that exists from one that does not. */
@@ -35,6 +38,7 @@ export interface OrgAccess {
 interface Principal {
   readonly id: string;
   readonly by: Credential;
+  readonly key?: ApiKey;
   /** Undefined for an outsider. */
   standingIn(db: Db, org: Org): Promise<"owner" | "admin" | "member" | undefined>;
   assertStillValid(change: Change): Promise<void>;
@@ -62,7 +66,7 @@ async function grantFor(db: Db, principal: Principal, candidate: Org | undefined
   const org = found(candidate, "org");
   const standing = found(await principal.standingIn(db, org), "org");
   if (standing === "member") throw new Refusal("not-owner");
-  return { org, holder: principal.id, isOwner: standing === "owner" };
+  return { org, holder: principal.id, isOwner: standing === "owner", key: principal.key };
 }
 
 function orgOf(claim: OrgClaim): OrgRef {
@@ -83,22 +87,30 @@ export function createOrgAccess(deps: {
       const fingerprint = fingerprintOf(claim.sessionGuid);
       return sessionPrincipal(await sessionValidator.authenticate(cause, { fingerprint }));
     }
-    const key = await keyValidator.validate(claim.apiKey);
+    const key = await keyValidator.inspect(claim.apiKey, { clientIp: () => claim.clientIp });
     return {
       id: key.accountId,
       by: { type: "api-key", id: key.id },
+      key,
       standingIn: async (_db, org) =>
         key.orgId !== org.id ? undefined : key.roles.includes("owner") ? "owner" : "member",
       assertStillValid: ({ tx, now }) => assertKeyStillValid(tx, key.fingerprint, now),
     };
   }
 
+  /** A key's quota is spent last, so that a caller who is turned away uses none. */
+  async function admit(principal: Principal, claim: OrgClaim): Promise<Grant> {
+    const grant = await grantFor(db, principal, await findOrg(db, orgOf(claim)));
+    if (principal.key) await keyValidator.spend(principal.key);
+    return grant;
+  }
+
   return {
-    read: async (cause, claim) => grantFor(db, await authenticate(cause, claim), await findOrg(db, orgOf(claim))),
+    read: async (cause, claim) => admit(await authenticate(cause, claim), claim),
     async change(cause, claim, work) {
       const principal = await authenticate(cause, claim);
       // Checked before the lock as well, so that an outsider cannot queue on another org's lock.
-      const { org } = await grantFor(db, principal, await findOrg(db, orgOf(claim)));
+      const { org } = await admit(principal, claim);
       return ledger.change({ ...cause, by: principal.by }, async (change) => {
         const locked = await lockOrg(change.tx, { id: org.id });
         await principal.assertStillValid(change);

@@ -1,10 +1,12 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { ServiceAccountSchema, ServiceAccountService } from "../../gen/usm/v1/service_account_pb.js";
 import { Status } from "../../gen/usm/v1/status_pb.js";
+import type { Settings } from "../config/settings.js";
 import { fromStatusFilter, toStatus } from "../contract/status.js";
 import { toTimestamp } from "../contract/times.js";
 import { invalidField } from "../errors/refusal.js";
 import type { Handlers } from "../server/handlers.js";
+import { claimReader } from "../server/org-claim.js";
 import type { OrgAccount, ServiceAccounts } from "./service-accounts.js";
 
 function toMessage({ org, account }: OrgAccount): MessageInitShape<typeof ServiceAccountSchema> {
@@ -22,18 +24,29 @@ function toMessage({ org, account }: OrgAccount): MessageInitShape<typeof Servic
   };
 }
 
-export function serviceAccountHandlers(accounts: ServiceAccounts): Handlers<typeof ServiceAccountService> {
+export function serviceAccountHandlers(
+  accounts: ServiceAccounts,
+  proxies: Pick<Settings, "isTrustedProxy"> = { isTrustedProxy: () => false },
+): Handlers<typeof ServiceAccountService> {
+  const claimOf = claimReader(proxies);
   return {
-    create: async (request, { cause }) => ({
-      serviceAccount: toMessage(await accounts.create(cause, request, request)),
+    create: async (request, call) => ({
+      serviceAccount: toMessage(await accounts.create(call.cause, claimOf(request, call), request)),
     }),
-    async list(request, { cause }) {
-      const { items, nextToken } = await accounts.list(cause, request, fromStatusFilter(request.status), request);
+    async list(request, call) {
+      const { items, nextToken } = await accounts.list(
+        call.cause,
+        claimOf(request, call),
+        fromStatusFilter(request.status),
+        request,
+      );
       return { serviceAccounts: items.map(toMessage), nextToken };
     },
-    async setStatus(request, { cause }) {
+    async setStatus(request, call) {
       if (request.status !== Status.DOOMED) throw invalidField("status", "must be doomed", "invalid-status");
-      return { serviceAccount: toMessage(await accounts.doom(cause, request, request.serviceAccountGuid)) };
+      return {
+        serviceAccount: toMessage(await accounts.doom(call.cause, claimOf(request, call), request.serviceAccountGuid)),
+      };
     },
   };
 }

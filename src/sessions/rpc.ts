@@ -9,10 +9,12 @@ import { enumNames } from "../contract/enum-names.js";
 import { fromStatusFilter, toStatus } from "../contract/status.js";
 import { fromTimestamp, toTimestamp } from "../contract/times.js";
 import type { SessionLogin } from "../login/session-login.js";
+import type { Db } from "../postgres/pool.js";
 import { fingerprintOf } from "../secrets/tokens.js";
 import type { Call, Handlers } from "../server/handlers.js";
 import type { SessionEndings } from "./endings.js";
 import type { SessionListing, SessionQuery } from "./listing.js";
+import { describeMembership } from "./membership.js";
 import type { DoomReason, ShownSession } from "./session.js";
 import type { SessionValidator } from "./validator.js";
 
@@ -70,20 +72,22 @@ function toQuery(request: SessionServiceListRequest): SessionQuery {
 }
 
 export function sessionHandlers(deps: {
+  lookupDb: Db;
   sessionLogin: SessionLogin;
   sessionValidator: SessionValidator;
   sessionListing: SessionListing;
   sessionEndings: SessionEndings;
 }): Handlers<typeof SessionService> {
-  const { sessionLogin, sessionValidator, sessionListing, sessionEndings } = deps;
+  const { lookupDb, sessionLogin, sessionValidator, sessionListing, sessionEndings } = deps;
   return {
     async create({ email, passcode, mfaCode, caption, sessionLabel, ttlSeconds, ttlRefreshEnabled }, call) {
       const login = { email, passcode, mfaCode, caption, label: sessionLabel, ttlSeconds, sliding: ttlRefreshEnabled };
       return answerWith(call, await sessionLogin(call.cause, login));
     },
-    async validate({ sessionGuid: guid }, call) {
+    async validate({ sessionGuid: guid, orgcode }, call) {
       const session = await sessionValidator.validate(call.cause, { fingerprint: fingerprintOf(guid) });
-      return answerWith(call, { session, guid });
+      const answer = answerWith(call, { session, guid });
+      return orgcode ? { ...answer, membership: await describeMembership(lookupDb, session.userId, orgcode) } : answer;
     },
     close: async ({ sessionGuid }, call) => answerWith(call, await sessionEndings.close(call.cause, sessionGuid)),
     get: async ({ sessionGuid, includeArchived }, call) =>

@@ -7,7 +7,7 @@ import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import { file_usm_v1_options } from "./options_pb.js";
-import type { Status, StatusFilter } from "./status_pb.js";
+import type { OrgStatus, Status, StatusFilter } from "./status_pb.js";
 import { file_usm_v1_status } from "./status_pb.js";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file usm/v1/session.proto.
  */
 export const file_usm_v1_session: GenFile = /*@__PURE__*/
-  fileDesc("ChR1c20vdjEvc2Vzc2lvbi5wcm90bxIGdXNtLnYxIpUECgdTZXNzaW9uEhwKDHNlc3Npb25fZ3VpZBgBIAEoCUIG6sQZAiABEg8KB3VzZXJfaWQYAiABKAkSHgoGc3RhdHVzGAMgASgOMg4udXNtLnYxLlN0YXR1cxIyCg5leHBpcmVzX2F0X3V0YxgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEwoLdHRsX3NlY29uZHMYBSABKAUSGwoTdHRsX3JlZnJlc2hfZW5hYmxlZBgGIAEoCBIUCgdjYXB0aW9uGAcgASgJSACIAQESEgoFbGFiZWwYCCABKAlIAYgBARIbChNzZXNzaW9uX2ZpbmdlcnByaW50GAkgASgJEjIKDmNyZWF0ZWRfYXRfdXRjGAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9sYXN0X3RvdWNoZWRfYXQYCyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEicKC2Rvb21fcmVhc29uGAwgASgOMhIudXNtLnYxLkRvb21SZWFzb24SMQoNZG9vbWVkX2F0X3V0YxgNIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMwoPYXJjaGl2ZWRfYXRfdXRjGA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIKCghfY2FwdGlvbkIICgZfbGFiZWwi7wIKG1Nlc3Npb25TZXJ2aWNlQ3JlYXRlUmVxdWVzdBIsCgVlbWFpbBgBIAEoCUId6sQZGQgBEMACKAFqEHVzZXJAZXhhbXBsZS5jb20SHQoIcGFzc2NvZGUYAiABKAlCC+rEGQcIARCACCABEiIKB2NhcHRpb24YAyABKAlCEerEGQ1qC1dvcmsgbGFwdG9wEiAKDXNlc3Npb25fbGFiZWwYBCABKAlCCerEGQVqA3dlYhImCgt0dGxfc2Vjb25kcxgFIAEoBUIM6sQZCDABOICjBUABSACIAQESIAoTdHRsX3JlZnJlc2hfZW5hYmxlZBgGIAEoCEgBiAEBEhoKCG1mYV9jb2RlGAcgASgJQgjqxBkEIAEoARIWCgVhY3RvchgIIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YCSABKAlCB+rEGQMQgAhCDgoMX3R0bF9zZWNvbmRzQhYKFF90dGxfcmVmcmVzaF9lbmFibGVkIkgKHFNlc3Npb25TZXJ2aWNlQ3JlYXRlUmVzcG9uc2USKAoHc2Vzc2lvbhgBIAEoCzIPLnVzbS52MS5TZXNzaW9uQgbqxBkCSAEicgodU2Vzc2lvblNlcnZpY2VWYWxpZGF0ZVJlcXVlc3QSIAoMc2Vzc2lvbl9ndWlkGAEgASgJQgrqxBkGCAEgASgBEhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACCJKCh5TZXNzaW9uU2VydmljZVZhbGlkYXRlUmVzcG9uc2USKAoHc2Vzc2lvbhgBIAEoCzIPLnVzbS52MS5TZXNzaW9uQgbqxBkCSAEibwoaU2Vzc2lvblNlcnZpY2VDbG9zZVJlcXVlc3QSIAoMc2Vzc2lvbl9ndWlkGAEgASgJQgrqxBkGCAEgASgBEhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACCJHChtTZXNzaW9uU2VydmljZUNsb3NlUmVzcG9uc2USKAoHc2Vzc2lvbhgBIAEoCzIPLnVzbS52MS5TZXNzaW9uQgbqxBkCSAEihwEKGFNlc3Npb25TZXJ2aWNlR2V0UmVxdWVzdBIgCgxzZXNzaW9uX2d1aWQYASABKAlCCurEGQYIASABKAESGAoQaW5jbHVkZV9hcmNoaXZlZBgCIAEoCBIWCgVhY3RvchgDIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YBCABKAlCB+rEGQMQgAgiRQoZU2Vzc2lvblNlcnZpY2VHZXRSZXNwb25zZRIoCgdzZXNzaW9uGAEgASgLMg8udXNtLnYxLlNlc3Npb25CBurEGQJIASKNBQoZU2Vzc2lvblNlcnZpY2VMaXN0UmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEiQKBnN0YXR1cxgCIAEoDjIULnVzbS52MS5TdGF0dXNGaWx0ZXISHwoFbGltaXQYAyABKAVCC+rEGQcwATiAAkABSACIAQESHQoKbmV4dF90b2tlbhgEIAEoCUIJ6sQZBRCACCgBEiQKEW5leHRfdG9rZW5fYWN0aXZlGAUgASgJQgnqxBkFEIAIKAESJAoRbmV4dF90b2tlbl9kb29tZWQYBiABKAlCCerEGQUQgAgoARIUCgxsYWJlbF9wcmVmaXgYByABKAkSFgoObGFiZWxfY29udGFpbnMYCCABKAkSGAoQY2FwdGlvbl9jb250YWlucxgJIAEoCRI4ChRzaW5jZV9leHBpcmVzX2F0X3V0YxgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASOAoUdW50aWxfZXhwaXJlc19hdF91dGMYCyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhgKEGluY2x1ZGVfYXJjaGl2ZWQYDCABKAgSJQoSYXJjaGl2ZV9uZXh0X3Rva2VuGA0gASgJQgnqxBkFEIAIKAESMgoOYXJjaGl2ZWRfc2luY2UYDiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjIKDmFyY2hpdmVkX3VudGlsGA8gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIWCgVhY3RvchgQIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YESABKAlCB+rEGQMQgAhCCAoGX2xpbWl0ItcCChpTZXNzaW9uU2VydmljZUxpc3RSZXNwb25zZRIhCghzZXNzaW9ucxgBIAMoCzIPLnVzbS52MS5TZXNzaW9uEh8KCm5leHRfdG9rZW4YAiABKAlCBurEGQJQAUgAiAEBEiYKEW5leHRfdG9rZW5fYWN0aXZlGAMgASgJQgbqxBkCUAFIAYgBARImChFuZXh0X3Rva2VuX2Rvb21lZBgEIAEoCUIG6sQZAlABSAKIAQESKgoRYXJjaGl2ZWRfc2Vzc2lvbnMYBSADKAsyDy51c20udjEuU2Vzc2lvbhInChJhcmNoaXZlX25leHRfdG9rZW4YBiABKAlCBurEGQJQAUgDiAEBQg0KC19uZXh0X3Rva2VuQhQKEl9uZXh0X3Rva2VuX2FjdGl2ZUIUChJfbmV4dF90b2tlbl9kb29tZWRCFQoTX2FyY2hpdmVfbmV4dF90b2tlbiJ6CidTZXNzaW9uU2VydmljZUxvZ291dE90aGVyRGV2aWNlc1JlcXVlc3QSHgoMc2Vzc2lvbl9ndWlkGAEgASgJQgjqxBkEIAEoARIWCgVhY3RvchgCIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YAyABKAlCB+rEGQMQgAgilgEKKFNlc3Npb25TZXJ2aWNlTG9nb3V0T3RoZXJEZXZpY2VzUmVzcG9uc2USDwoHdXNlcl9pZBgBIAEoCRJDCh9sb2dvdXRfb3RoZXJfZGV2aWNlc19iZWZvcmVfdXRjGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIUCgxkb29tZWRfY291bnQYAyABKAUieAolU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACCKGAQomU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVzcG9uc2USDwoHdXNlcl9pZBgBIAEoCRI1ChFyZXZva2VfYmVmb3JlX3V0YxgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFAoMZG9vbWVkX2NvdW50GAMgASgFKtUCCgpEb29tUmVhc29uEhsKF0RPT01fUkVBU09OX1VOU1BFQ0lGSUVEEAASGwoXRE9PTV9SRUFTT05fVFRMX0VYUElSRUQQARIWChJET09NX1JFQVNPTl9DTE9TRUQQAhIkCiBET09NX1JFQVNPTl9MT0dPVVRfT1RIRVJfREVWSUNFUxADEiEKHURPT01fUkVBU09OX0xPR09VVF9FVkVSWVdIRVJFEAQSFwoTRE9PTV9SRUFTT05fUkVWT0tFRBAFEh4KGkRPT01fUkVBU09OX1VTRVJfU1VTUEVOREVEEAYSGwoXRE9PTV9SRUFTT05fVVNFUl9ET09NRUQQBxIgChxET09NX1JFQVNPTl9FTUFJTF9VTlZFUklGSUVEEAgSHAoYRE9PTV9SRUFTT05fRU1BSUxfRE9PTUVEEAkSFgoSRE9PTV9SRUFTT05fTUFOVUFMEAoyjwcKDlNlc3Npb25TZXJ2aWNlEnIKBkNyZWF0ZRIjLnVzbS52MS5TZXNzaW9uU2VydmljZUNyZWF0ZVJlcXVlc3QaJC51c20udjEuU2Vzc2lvblNlcnZpY2VDcmVhdGVSZXNwb25zZSId6sQZGQoTL3VzbS9zZXNzaW9uL2NyZWF0ZRABGAMSegoIVmFsaWRhdGUSJS51c20udjEuU2Vzc2lvblNlcnZpY2VWYWxpZGF0ZVJlcXVlc3QaJi51c20udjEuU2Vzc2lvblNlcnZpY2VWYWxpZGF0ZVJlc3BvbnNlIh/qxBkbChUvdXNtL3Nlc3Npb24vdmFsaWRhdGUQARgBEnAKBUNsb3NlEiIudXNtLnYxLlNlc3Npb25TZXJ2aWNlQ2xvc2VSZXF1ZXN0GiMudXNtLnYxLlNlc3Npb25TZXJ2aWNlQ2xvc2VSZXNwb25zZSIe6sQZGgoSL3VzbS9zZXNzaW9uL2Nsb3NlEAEYAiABEmYKA0dldBIgLnVzbS52MS5TZXNzaW9uU2VydmljZUdldFJlcXVlc3QaIS51c20udjEuU2Vzc2lvblNlcnZpY2VHZXRSZXNwb25zZSIa6sQZFgoQL3VzbS9zZXNzaW9uL2dldBABGAESagoETGlzdBIhLnVzbS52MS5TZXNzaW9uU2VydmljZUxpc3RSZXF1ZXN0GiIudXNtLnYxLlNlc3Npb25TZXJ2aWNlTGlzdFJlc3BvbnNlIhvqxBkXChEvdXNtL3Nlc3Npb24vbGlzdBACGAESpgEKEkxvZ291dE90aGVyRGV2aWNlcxIvLnVzbS52MS5TZXNzaW9uU2VydmljZUxvZ291dE90aGVyRGV2aWNlc1JlcXVlc3QaMC51c20udjEuU2Vzc2lvblNlcnZpY2VMb2dvdXRPdGhlckRldmljZXNSZXNwb25zZSIt6sQZKQohL3VzbS9zZXNzaW9uL2xvZ291dF9vdGhlcl9kZXZpY2VzEAIYAiABEp0BChBMb2dvdXRFdmVyeXdoZXJlEi0udXNtLnYxLlNlc3Npb25TZXJ2aWNlTG9nb3V0RXZlcnl3aGVyZVJlcXVlc3QaLi51c20udjEuU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVzcG9uc2UiKurEGSYKHi91c20vc2Vzc2lvbi9sb2dvdXRfZXZlcnl3aGVyZRACGAIgAWIGcHJvdG8z", [file_google_protobuf_timestamp, file_usm_v1_options, file_usm_v1_status]);
+  fileDesc("ChR1c20vdjEvc2Vzc2lvbi5wcm90bxIGdXNtLnYxIrUECgdTZXNzaW9uEhwKDHNlc3Npb25fZ3VpZBgBIAEoCUIG6sQZAiABEg8KB3VzZXJfaWQYAiABKAkSJgoGc3RhdHVzGAMgASgOMg4udXNtLnYxLlN0YXR1c0IG6sQZAggBEjoKDmV4cGlyZXNfYXRfdXRjGAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIG6sQZAggBEhMKC3R0bF9zZWNvbmRzGAUgASgFEhsKE3R0bF9yZWZyZXNoX2VuYWJsZWQYBiABKAgSFAoHY2FwdGlvbhgHIAEoCUgAiAEBEhIKBWxhYmVsGAggASgJSAGIAQESGwoTc2Vzc2lvbl9maW5nZXJwcmludBgJIAEoCRI6Cg5jcmVhdGVkX2F0X3V0YxgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBurEGQIIARI7Cg9sYXN0X3RvdWNoZWRfYXQYCyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgbqxBkCCAESJwoLZG9vbV9yZWFzb24YDCABKA4yEi51c20udjEuRG9vbVJlYXNvbhIxCg1kb29tZWRfYXRfdXRjGA0gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9hcmNoaXZlZF9hdF91dGMYDiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgoKCF9jYXB0aW9uQggKBl9sYWJlbCLvAgobU2Vzc2lvblNlcnZpY2VDcmVhdGVSZXF1ZXN0EiwKBWVtYWlsGAEgASgJQh3qxBkZCAEQwAIoAWoQdXNlckBleGFtcGxlLmNvbRIdCghwYXNzY29kZRgCIAEoCUIL6sQZBwgBEIAIIAESIgoHY2FwdGlvbhgDIAEoCUIR6sQZDWoLV29yayBsYXB0b3ASIAoNc2Vzc2lvbl9sYWJlbBgEIAEoCUIJ6sQZBWoDd2ViEiYKC3R0bF9zZWNvbmRzGAUgASgFQgzqxBkIMAE4gKMFQAFIAIgBARIgChN0dGxfcmVmcmVzaF9lbmFibGVkGAYgASgISAGIAQESGgoIbWZhX2NvZGUYByABKAlCCOrEGQQgASgBEhYKBWFjdG9yGAggASgJQgfqxBkDEIACEhcKBnJlYXNvbhgJIAEoCUIH6sQZAxCACEIOCgxfdHRsX3NlY29uZHNCFgoUX3R0bF9yZWZyZXNoX2VuYWJsZWQiSAocU2Vzc2lvblNlcnZpY2VDcmVhdGVSZXNwb25zZRIoCgdzZXNzaW9uGAEgASgLMg8udXNtLnYxLlNlc3Npb25CBurEGQJIASKLAQodU2Vzc2lvblNlcnZpY2VWYWxpZGF0ZVJlcXVlc3QSIAoMc2Vzc2lvbl9ndWlkGAEgASgJQgrqxBkGCAEgASgBEhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACBIXCgdvcmdjb2RlGAQgASgJQgbqxBkCKAEidAoRU2Vzc2lvbk1lbWJlcnNoaXASDwoHb3JnY29kZRgBIAEoCRIQCghvcmdfZ3VpZBgCIAEoCRItCgpvcmdfc3RhdHVzGAMgASgOMhEudXNtLnYxLk9yZ1N0YXR1c0IG6sQZAggBEg0KBXJvbGVzGAQgAygJInkKHlNlc3Npb25TZXJ2aWNlVmFsaWRhdGVSZXNwb25zZRIoCgdzZXNzaW9uGAEgASgLMg8udXNtLnYxLlNlc3Npb25CBurEGQJIARItCgptZW1iZXJzaGlwGAIgASgLMhkudXNtLnYxLlNlc3Npb25NZW1iZXJzaGlwIm8KGlNlc3Npb25TZXJ2aWNlQ2xvc2VSZXF1ZXN0EiAKDHNlc3Npb25fZ3VpZBgBIAEoCUIK6sQZBggBIAEoARIWCgVhY3RvchgCIAEoCUIH6sQZAxCAAhIXCgZyZWFzb24YAyABKAlCB+rEGQMQgAgiRwobU2Vzc2lvblNlcnZpY2VDbG9zZVJlc3BvbnNlEigKB3Nlc3Npb24YASABKAsyDy51c20udjEuU2Vzc2lvbkIG6sQZAkgBIocBChhTZXNzaW9uU2VydmljZUdldFJlcXVlc3QSIAoMc2Vzc2lvbl9ndWlkGAEgASgJQgrqxBkGCAEgASgBEhgKEGluY2x1ZGVfYXJjaGl2ZWQYAiABKAgSFgoFYWN0b3IYAyABKAlCB+rEGQMQgAISFwoGcmVhc29uGAQgASgJQgfqxBkDEIAIIkUKGVNlc3Npb25TZXJ2aWNlR2V0UmVzcG9uc2USKAoHc2Vzc2lvbhgBIAEoCzIPLnVzbS52MS5TZXNzaW9uQgbqxBkCSAEijQUKGVNlc3Npb25TZXJ2aWNlTGlzdFJlcXVlc3QSHgoMc2Vzc2lvbl9ndWlkGAEgASgJQgjqxBkEIAEoARIkCgZzdGF0dXMYAiABKA4yFC51c20udjEuU3RhdHVzRmlsdGVyEh8KBWxpbWl0GAMgASgFQgvqxBkHMAE4gAJAAUgAiAEBEh0KCm5leHRfdG9rZW4YBCABKAlCCerEGQUQgAgoARIkChFuZXh0X3Rva2VuX2FjdGl2ZRgFIAEoCUIJ6sQZBRCACCgBEiQKEW5leHRfdG9rZW5fZG9vbWVkGAYgASgJQgnqxBkFEIAIKAESFAoMbGFiZWxfcHJlZml4GAcgASgJEhYKDmxhYmVsX2NvbnRhaW5zGAggASgJEhgKEGNhcHRpb25fY29udGFpbnMYCSABKAkSOAoUc2luY2VfZXhwaXJlc19hdF91dGMYCiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjgKFHVudGlsX2V4cGlyZXNfYXRfdXRjGAsgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIYChBpbmNsdWRlX2FyY2hpdmVkGAwgASgIEiUKEmFyY2hpdmVfbmV4dF90b2tlbhgNIAEoCUIJ6sQZBRCACCgBEjIKDmFyY2hpdmVkX3NpbmNlGA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIyCg5hcmNoaXZlZF91bnRpbBgPIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFgoFYWN0b3IYECABKAlCB+rEGQMQgAISFwoGcmVhc29uGBEgASgJQgfqxBkDEIAIQggKBl9saW1pdCLXAgoaU2Vzc2lvblNlcnZpY2VMaXN0UmVzcG9uc2USIQoIc2Vzc2lvbnMYASADKAsyDy51c20udjEuU2Vzc2lvbhIfCgpuZXh0X3Rva2VuGAIgASgJQgbqxBkCUAFIAIgBARImChFuZXh0X3Rva2VuX2FjdGl2ZRgDIAEoCUIG6sQZAlABSAGIAQESJgoRbmV4dF90b2tlbl9kb29tZWQYBCABKAlCBurEGQJQAUgCiAEBEioKEWFyY2hpdmVkX3Nlc3Npb25zGAUgAygLMg8udXNtLnYxLlNlc3Npb24SJwoSYXJjaGl2ZV9uZXh0X3Rva2VuGAYgASgJQgbqxBkCUAFIA4gBAUINCgtfbmV4dF90b2tlbkIUChJfbmV4dF90b2tlbl9hY3RpdmVCFAoSX25leHRfdG9rZW5fZG9vbWVkQhUKE19hcmNoaXZlX25leHRfdG9rZW4iegonU2Vzc2lvblNlcnZpY2VMb2dvdXRPdGhlckRldmljZXNSZXF1ZXN0Eh4KDHNlc3Npb25fZ3VpZBgBIAEoCUII6sQZBCABKAESFgoFYWN0b3IYAiABKAlCB+rEGQMQgAISFwoGcmVhc29uGAMgASgJQgfqxBkDEIAIIp4BCihTZXNzaW9uU2VydmljZUxvZ291dE90aGVyRGV2aWNlc1Jlc3BvbnNlEg8KB3VzZXJfaWQYASABKAkSSwofbG9nb3V0X290aGVyX2RldmljZXNfYmVmb3JlX3V0YxgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBurEGQIIARIUCgxkb29tZWRfY291bnQYAyABKAUieAolU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVxdWVzdBIeCgxzZXNzaW9uX2d1aWQYASABKAlCCOrEGQQgASgBEhYKBWFjdG9yGAIgASgJQgfqxBkDEIACEhcKBnJlYXNvbhgDIAEoCUIH6sQZAxCACCKOAQomU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVzcG9uc2USDwoHdXNlcl9pZBgBIAEoCRI9ChFyZXZva2VfYmVmb3JlX3V0YxgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBurEGQIIARIUCgxkb29tZWRfY291bnQYAyABKAUq1QIKCkRvb21SZWFzb24SGwoXRE9PTV9SRUFTT05fVU5TUEVDSUZJRUQQABIbChdET09NX1JFQVNPTl9UVExfRVhQSVJFRBABEhYKEkRPT01fUkVBU09OX0NMT1NFRBACEiQKIERPT01fUkVBU09OX0xPR09VVF9PVEhFUl9ERVZJQ0VTEAMSIQodRE9PTV9SRUFTT05fTE9HT1VUX0VWRVJZV0hFUkUQBBIXChNET09NX1JFQVNPTl9SRVZPS0VEEAUSHgoaRE9PTV9SRUFTT05fVVNFUl9TVVNQRU5ERUQQBhIbChdET09NX1JFQVNPTl9VU0VSX0RPT01FRBAHEiAKHERPT01fUkVBU09OX0VNQUlMX1VOVkVSSUZJRUQQCBIcChhET09NX1JFQVNPTl9FTUFJTF9ET09NRUQQCRIWChJET09NX1JFQVNPTl9NQU5VQUwQCjKPBwoOU2Vzc2lvblNlcnZpY2UScgoGQ3JlYXRlEiMudXNtLnYxLlNlc3Npb25TZXJ2aWNlQ3JlYXRlUmVxdWVzdBokLnVzbS52MS5TZXNzaW9uU2VydmljZUNyZWF0ZVJlc3BvbnNlIh3qxBkZChMvdXNtL3Nlc3Npb24vY3JlYXRlEAEYAxJ6CghWYWxpZGF0ZRIlLnVzbS52MS5TZXNzaW9uU2VydmljZVZhbGlkYXRlUmVxdWVzdBomLnVzbS52MS5TZXNzaW9uU2VydmljZVZhbGlkYXRlUmVzcG9uc2UiH+rEGRsKFS91c20vc2Vzc2lvbi92YWxpZGF0ZRABGAEScAoFQ2xvc2USIi51c20udjEuU2Vzc2lvblNlcnZpY2VDbG9zZVJlcXVlc3QaIy51c20udjEuU2Vzc2lvblNlcnZpY2VDbG9zZVJlc3BvbnNlIh7qxBkaChIvdXNtL3Nlc3Npb24vY2xvc2UQARgCIAESZgoDR2V0EiAudXNtLnYxLlNlc3Npb25TZXJ2aWNlR2V0UmVxdWVzdBohLnVzbS52MS5TZXNzaW9uU2VydmljZUdldFJlc3BvbnNlIhrqxBkWChAvdXNtL3Nlc3Npb24vZ2V0EAEYARJqCgRMaXN0EiEudXNtLnYxLlNlc3Npb25TZXJ2aWNlTGlzdFJlcXVlc3QaIi51c20udjEuU2Vzc2lvblNlcnZpY2VMaXN0UmVzcG9uc2UiG+rEGRcKES91c20vc2Vzc2lvbi9saXN0EAIYARKmAQoSTG9nb3V0T3RoZXJEZXZpY2VzEi8udXNtLnYxLlNlc3Npb25TZXJ2aWNlTG9nb3V0T3RoZXJEZXZpY2VzUmVxdWVzdBowLnVzbS52MS5TZXNzaW9uU2VydmljZUxvZ291dE90aGVyRGV2aWNlc1Jlc3BvbnNlIi3qxBkpCiEvdXNtL3Nlc3Npb24vbG9nb3V0X290aGVyX2RldmljZXMQAhgCIAESnQEKEExvZ291dEV2ZXJ5d2hlcmUSLS51c20udjEuU2Vzc2lvblNlcnZpY2VMb2dvdXRFdmVyeXdoZXJlUmVxdWVzdBouLnVzbS52MS5TZXNzaW9uU2VydmljZUxvZ291dEV2ZXJ5d2hlcmVSZXNwb25zZSIq6sQZJgoeL3VzbS9zZXNzaW9uL2xvZ291dF9ldmVyeXdoZXJlEAIYAiABYgZwcm90bzM", [file_google_protobuf_timestamp, file_usm_v1_options, file_usm_v1_status]);
 
 /**
  * One login of one user.
@@ -248,6 +248,13 @@ export type SessionServiceValidateRequest = Message<"usm.v1.SessionServiceValida
    * @generated from field: string reason = 3;
    */
   reason: string;
+
+  /**
+   * Also tell the user's roles in this org, as they stand now. In any letter case.
+   *
+   * @generated from field: string orgcode = 4;
+   */
+  orgcode: string;
 };
 
 /**
@@ -256,6 +263,48 @@ export type SessionServiceValidateRequest = Message<"usm.v1.SessionServiceValida
  */
 export const SessionServiceValidateRequestSchema: GenMessage<SessionServiceValidateRequest> = /*@__PURE__*/
   messageDesc(file_usm_v1_session, 3);
+
+/**
+ * A user's place in an org.
+ *
+ * @generated from message usm.v1.SessionMembership
+ */
+export type SessionMembership = Message<"usm.v1.SessionMembership"> & {
+  /**
+   * The org's code.
+   *
+   * @generated from field: string orgcode = 1;
+   */
+  orgcode: string;
+
+  /**
+   * The org's id.
+   *
+   * @generated from field: string org_guid = 2;
+   */
+  orgGuid: string;
+
+  /**
+   * The org's state, which is never doomed. The caller decides what the states other than verified allow.
+   *
+   * @generated from field: usm.v1.OrgStatus org_status = 3;
+   */
+  orgStatus: OrgStatus;
+
+  /**
+   * The user's roles there.
+   *
+   * @generated from field: repeated string roles = 4;
+   */
+  roles: string[];
+};
+
+/**
+ * Describes the message usm.v1.SessionMembership.
+ * Use `create(SessionMembershipSchema)` to create a new message.
+ */
+export const SessionMembershipSchema: GenMessage<SessionMembership> = /*@__PURE__*/
+  messageDesc(file_usm_v1_session, 4);
 
 /**
  * @generated from message usm.v1.SessionServiceValidateResponse
@@ -267,6 +316,13 @@ export type SessionServiceValidateResponse = Message<"usm.v1.SessionServiceValid
    * @generated from field: usm.v1.Session session = 1;
    */
   session?: Session | undefined;
+
+  /**
+   * The user's place in the org that `orgcode` names. Absent for an outsider, and for an unknown or doomed org.
+   *
+   * @generated from field: usm.v1.SessionMembership membership = 2;
+   */
+  membership?: SessionMembership | undefined;
 };
 
 /**
@@ -274,7 +330,7 @@ export type SessionServiceValidateResponse = Message<"usm.v1.SessionServiceValid
  * Use `create(SessionServiceValidateResponseSchema)` to create a new message.
  */
 export const SessionServiceValidateResponseSchema: GenMessage<SessionServiceValidateResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 4);
+  messageDesc(file_usm_v1_session, 5);
 
 /**
  * @generated from message usm.v1.SessionServiceCloseRequest
@@ -307,7 +363,7 @@ export type SessionServiceCloseRequest = Message<"usm.v1.SessionServiceCloseRequ
  * Use `create(SessionServiceCloseRequestSchema)` to create a new message.
  */
 export const SessionServiceCloseRequestSchema: GenMessage<SessionServiceCloseRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 5);
+  messageDesc(file_usm_v1_session, 6);
 
 /**
  * @generated from message usm.v1.SessionServiceCloseResponse
@@ -326,7 +382,7 @@ export type SessionServiceCloseResponse = Message<"usm.v1.SessionServiceCloseRes
  * Use `create(SessionServiceCloseResponseSchema)` to create a new message.
  */
 export const SessionServiceCloseResponseSchema: GenMessage<SessionServiceCloseResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 6);
+  messageDesc(file_usm_v1_session, 7);
 
 /**
  * @generated from message usm.v1.SessionServiceGetRequest
@@ -366,7 +422,7 @@ export type SessionServiceGetRequest = Message<"usm.v1.SessionServiceGetRequest"
  * Use `create(SessionServiceGetRequestSchema)` to create a new message.
  */
 export const SessionServiceGetRequestSchema: GenMessage<SessionServiceGetRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 7);
+  messageDesc(file_usm_v1_session, 8);
 
 /**
  * @generated from message usm.v1.SessionServiceGetResponse
@@ -385,7 +441,7 @@ export type SessionServiceGetResponse = Message<"usm.v1.SessionServiceGetRespons
  * Use `create(SessionServiceGetResponseSchema)` to create a new message.
  */
 export const SessionServiceGetResponseSchema: GenMessage<SessionServiceGetResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 8);
+  messageDesc(file_usm_v1_session, 9);
 
 /**
  * @generated from message usm.v1.SessionServiceListRequest
@@ -516,7 +572,7 @@ export type SessionServiceListRequest = Message<"usm.v1.SessionServiceListReques
  * Use `create(SessionServiceListRequestSchema)` to create a new message.
  */
 export const SessionServiceListRequestSchema: GenMessage<SessionServiceListRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 9);
+  messageDesc(file_usm_v1_session, 10);
 
 /**
  * @generated from message usm.v1.SessionServiceListResponse
@@ -570,7 +626,7 @@ export type SessionServiceListResponse = Message<"usm.v1.SessionServiceListRespo
  * Use `create(SessionServiceListResponseSchema)` to create a new message.
  */
 export const SessionServiceListResponseSchema: GenMessage<SessionServiceListResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 10);
+  messageDesc(file_usm_v1_session, 11);
 
 /**
  * @generated from message usm.v1.SessionServiceLogoutOtherDevicesRequest
@@ -603,7 +659,7 @@ export type SessionServiceLogoutOtherDevicesRequest = Message<"usm.v1.SessionSer
  * Use `create(SessionServiceLogoutOtherDevicesRequestSchema)` to create a new message.
  */
 export const SessionServiceLogoutOtherDevicesRequestSchema: GenMessage<SessionServiceLogoutOtherDevicesRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 11);
+  messageDesc(file_usm_v1_session, 12);
 
 /**
  * @generated from message usm.v1.SessionServiceLogoutOtherDevicesResponse
@@ -636,7 +692,7 @@ export type SessionServiceLogoutOtherDevicesResponse = Message<"usm.v1.SessionSe
  * Use `create(SessionServiceLogoutOtherDevicesResponseSchema)` to create a new message.
  */
 export const SessionServiceLogoutOtherDevicesResponseSchema: GenMessage<SessionServiceLogoutOtherDevicesResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 12);
+  messageDesc(file_usm_v1_session, 13);
 
 /**
  * @generated from message usm.v1.SessionServiceLogoutEverywhereRequest
@@ -669,7 +725,7 @@ export type SessionServiceLogoutEverywhereRequest = Message<"usm.v1.SessionServi
  * Use `create(SessionServiceLogoutEverywhereRequestSchema)` to create a new message.
  */
 export const SessionServiceLogoutEverywhereRequestSchema: GenMessage<SessionServiceLogoutEverywhereRequest> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 13);
+  messageDesc(file_usm_v1_session, 14);
 
 /**
  * @generated from message usm.v1.SessionServiceLogoutEverywhereResponse
@@ -702,7 +758,7 @@ export type SessionServiceLogoutEverywhereResponse = Message<"usm.v1.SessionServ
  * Use `create(SessionServiceLogoutEverywhereResponseSchema)` to create a new message.
  */
 export const SessionServiceLogoutEverywhereResponseSchema: GenMessage<SessionServiceLogoutEverywhereResponse> = /*@__PURE__*/
-  messageDesc(file_usm_v1_session, 14);
+  messageDesc(file_usm_v1_session, 15);
 
 /**
  * Why a session ended.

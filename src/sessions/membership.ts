@@ -1,0 +1,16 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { SessionMembershipSchema } from "../../gen/usm/v1/session_pb.js";
+import { orgStatuses } from "../contract/status.js";
+import { canonicalOrgcode } from "../directory/org.js";
+import { findStanding } from "../directory/standing-store.js";
+import type { Db } from "../postgres/pool.js";
+
+/** Read from Postgres each time, so a role that was taken away is gone at once. */
+export async function describeMembership(
+  db: Db,
+  userId: string,
+  orgcode: string,
+): Promise<MessageInitShape<typeof SessionMembershipSchema> | undefined> {
+  const standing = await findStanding(db, userId, canonicalOrgcode(orgcode));
+  return standing && { ...standing, orgStatus: orgStatuses.numberOf(standing.orgStatus) };
+}
