@@ -20,31 +20,30 @@ export function jsonString(text: string): string {
   return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
-const DAY_MS = 86_400_000;
-const TWO_DIGITS = Array.from({ length: 60 }, (_, number) => `${number}`.padStart(2, "0"));
-const THREE_DIGITS = Array.from({ length: 1000 }, (_, number) => `${number}`.padStart(3, "0"));
-const dayTexts = new Map<number, string>();
+const ENDINGS = Array.from({ length: 1000 }, (_, ms) => `.${`${ms}`.padStart(3, "0")}Z"`);
+const recentSeconds = Array.from({ length: 256 }, () => ({ seconds: Number.NaN, text: "" }));
 
-/** `new Date(time).toISOString()`, several times faster: a validation's answer has four times in it. */
-export function isoTime(time: number): string {
-  const day = Math.floor(time / DAY_MS);
-  let date = dayTexts.get(day);
-  if (date === undefined) {
-    if (dayTexts.size >= 1000) dayTexts.clear();
-    date = new Date(time).toISOString().slice(0, -13);
-    dayTexts.set(day, date);
+/** An opening quote and the ISO time up to the second. Most times in answers share their second with the last ones. */
+function secondText(seconds: number): string {
+  const slot = recentSeconds[seconds & 255] as { seconds: number; text: string };
+  if (slot.seconds !== seconds) {
+    slot.seconds = seconds;
+    slot.text = `"${new Date(seconds * 1000).toISOString().slice(0, -5)}`;
   }
-  const ms = time - day * DAY_MS;
-  const seconds = Math.floor(ms / 1000);
-  const clock = `${TWO_DIGITS[Math.floor(seconds / 3600)]}:${TWO_DIGITS[Math.floor(seconds / 60) % 60]}`;
-  return `${date}${clock}:${TWO_DIGITS[seconds % 60]}.${THREE_DIGITS[ms % 1000]}Z`;
+  return slot.text;
+}
+
+/** `JSON.stringify(new Date(time))`, several times faster. */
+export function jsonTime(time: number): string {
+  const seconds = Math.floor(time / 1000);
+  return secondText(seconds) + ENDINGS[time - seconds * 1000];
 }
 
 function compileValue(field: DescField, dialect: Dialect): Writer {
   if (isTimestamp(field)) {
     return (value) => {
       const time = fromTimestamp(value as Timestamp);
-      return dialect === "proto" && time % 1000 === 0 ? `"${isoTime(time).slice(0, -5)}Z"` : `"${isoTime(time)}"`;
+      return dialect === "proto" && time % 1000 === 0 ? `${secondText(time / 1000)}Z"` : jsonTime(time);
     };
   }
   // protobuf-es holds a Struct as the plain JSON object that it stands for.
@@ -111,4 +110,8 @@ function compileFields(type: DescMessage, dialect: Dialect): (message: Fields, o
 export function compileJsonWriter(type: DescMessage, dialect: Dialect): (message: Fields) => string {
   const writeFields = compileFields(type, dialect);
   return (message) => `{${writeFields(message, true)}}`;
+}
+
+export function isoTime(time: number): string {
+  return jsonTime(time).slice(1, -1);
 }

@@ -1,4 +1,5 @@
-import { Counter, Gauge, Histogram, Registry } from "prom-client";
+import { Counter, Gauge, Registry } from "prom-client";
+import { registerCallDurations } from "./call-durations.js";
 
 export type CacheResult = "hit" | "miss" | "bypass";
 
@@ -16,20 +17,19 @@ export function createMetrics(): Metrics {
   const registry = new Registry();
   const registers = [registry];
   const queues = new Map<string, () => number>();
+  const lookups = new Map<string, Record<CacheResult, number>>();
   let isTrusted = (): boolean => false;
 
-  const calls = new Histogram({
-    name: "usm_call_duration_seconds",
-    help: "Calls and their time in the service, by method and outcome.",
-    labelNames: ["method", "outcome"],
-    buckets: [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 10],
-    registers,
-  });
-  const lookups = new Counter({
+  new Counter({
     name: "usm_cache_lookups_total",
     help: "Credential look-ups: served by the cache (hit), by Postgres (miss), or with no trusted cache (bypass).",
     labelNames: ["kind", "result"],
     registers,
+    collect() {
+      this.reset();
+      for (const [kind, counts] of lookups)
+        for (const [result, count] of Object.entries(counts)) this.inc({ kind, result }, count);
+    },
   });
   new Gauge({
     name: "usm_cache_trusted",
@@ -52,8 +52,12 @@ export function createMetrics(): Metrics {
 
   return {
     registry,
-    recordCall: (method, outcome, seconds) => calls.observe({ method, outcome }, seconds),
-    recordLookups: (kind, result, count) => lookups.inc({ kind, result }, count),
+    recordCall: registerCallDurations(registry),
+    recordLookups(kind, result, count) {
+      const counts = lookups.get(kind);
+      if (counts) counts[result] += count;
+      else lookups.set(kind, { hit: 0, miss: 0, bypass: 0, [result]: count });
+    },
     watchQueue: (queue, depth) => void queues.set(queue, depth),
     watchCacheTrust(probe) {
       isTrusted = probe;

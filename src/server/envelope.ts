@@ -1,6 +1,6 @@
 import type { OutgoingHttpHeaders } from "node:http";
 import type { Clock } from "../clock.js";
-import { isoTime, jsonString } from "../contract/write-json.js";
+import { jsonString, jsonTime } from "../contract/write-json.js";
 import { catalogue } from "../errors/catalogue.js";
 import type { Refusal } from "../errors/refusal.js";
 import { version } from "../version.js";
@@ -27,15 +27,16 @@ export interface Envelopes {
 const [major, ...minor] = version.split(".");
 const BUILD = `"build":${JSON.stringify({ build_major: major, build_minor: minor.join("."), build_id: version })}`;
 
+/** No `cache-control`: nothing stores the answer to a POST unasked. */
 export function envelopeHeaders(call: Call, contentType = "application/json; charset=utf-8"): OutgoingHttpHeaders {
-  return { "content-type": contentType, "cache-control": "no-store", "x-request-id": call.cause.requestId };
+  return { "content-type": contentType, "x-request-id": call.cause.requestId };
 }
 
 export function createEnvelopes(clock: Clock): Envelopes {
   function footer({ name, call, startedAt, requestBytes }: Exchange): string {
     const { requestId, actor } = call.cause;
     const latencyMs = Math.round((performance.now() - startedAt) * 10) / 10;
-    let stats = `"service":"usm","call":"${name}","request_id":"${requestId}","timestamp_utc":"${isoTime(clock())}"`;
+    let stats = `"service":"usm","call":"${name}","request_id":"${requestId}","timestamp_utc":${jsonTime(clock())}`;
     stats += `,"latency_ms":${latencyMs},"request_bytes":${requestBytes}`;
     if (actor) stats += `,"actor":${jsonString(actor)}`;
     if (call.userId) stats += `,"user_id":${jsonString(call.userId)}`;

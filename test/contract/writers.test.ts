@@ -1,0 +1,47 @@
+import { create, type DescMessage, ScalarType, toBinary, toJsonString } from "@bufbuild/protobuf";
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { isTimestamp, operations } from "../../src/contract/operations.js";
+import { toTimestamp } from "../../src/contract/times.js";
+import { compileBinaryWriter } from "../../src/contract/write-binary.js";
+import { compileJsonWriter, jsonTime } from "../../src/contract/write-json.js";
+
+const times = fc.oneof(
+  fc.integer({ min: Date.parse("0001-01-01T00:00:00Z"), max: Date.parse("9999-12-31T23:59:59.999Z") }),
+  fc.integer({ min: 1_700_000_000, max: 1_700_000_600 }).map((seconds) => seconds * 1000),
+);
+// Lengths on both sides of each size of a length prefix.
+const texts = fc.oneof(
+  fc.string({ unit: "binary" }),
+  fc.constantFrom(127, 128, 16_383, 16_384).map((length) => "x".repeat(length)),
+);
+
+function messages(type: DescMessage) {
+  const scalars = { [ScalarType.STRING]: texts, [ScalarType.BOOL]: fc.boolean(), [ScalarType.INT32]: fc.integer() };
+  const values = (field) => {
+    if (field.message) return isTimestamp(field) ? times.map(toTimestamp) : messages(field.message);
+    return field.enum ? fc.constantFrom(...field.enum.values.map(({ number }) => number)) : scalars[field.scalar];
+  };
+  const fields = type.fields.map((field) => [
+    field.localName,
+    field.fieldKind === "list" ? fc.array(values(field), { maxLength: 3 }) : values(field),
+  ]);
+  return fc.record(Object.fromEntries(fields), { requiredKeys: [], noNullPrototype: true });
+}
+
+describe.each(operations.filter(({ method }) => method.name === "Validate"))("the answer of $name", ({ method }) => {
+  it("is written byte for byte as protobuf-es writes it", () => {
+    const [writeBinary, writeJson] = [compileBinaryWriter(method.output), compileJsonWriter(method.output, "proto")];
+    const property = fc.property(messages(method.output), (fields) => {
+      const message = create(method.output, structuredClone(fields));
+      expect(writeBinary(fields).toString("hex")).toBe(Buffer.from(toBinary(method.output, message)).toString("hex"));
+      expect(writeJson(fields)).toBe(toJsonString(method.output, message));
+    });
+    fc.assert(property, { seed: 1, numRuns: 300 });
+  });
+});
+
+it("writes a time as Date does", () => {
+  const property = fc.property(times, (time) => void expect(jsonTime(time)).toBe(JSON.stringify(new Date(time))));
+  fc.assert(property, { seed: 1, numRuns: 2000 });
+});
