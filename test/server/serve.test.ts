@@ -42,7 +42,7 @@ describeWith("curl", "--demo", () => {
     const key = await first.client.makeKey({ ...first.session, orgcode: "demo" });
     const second = serve({ USM_DATA_DIR: folder });
     expect(await second.exited).toBe(1);
-    expect(second.output.stderr).toMatch(/^usm: Another .*data folder/i);
+    expect(second.output.stderr).toMatch(/^usm: The data folder .* is already in use/);
     expect(await first.server.stop()).toBe(0);
     const { passcode } = JSON.parse(/'(.*)'/.exec(first.command)[1]);
     for (const secret of [passcode, first.session.session_guid, key.api_key])
