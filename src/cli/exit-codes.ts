@@ -27,3 +27,13 @@ export class CommandError extends Error {
 export function usageError(message: string): CommandError {
   return new CommandError(message, ExitCode.usage);
 }
+
+function onOutputError(error: NodeJS.ErrnoException): void {
+  if (error.code !== "EPIPE") throw error;
+  process.exit(process.exitCode ?? ExitCode.ok);
+}
+
+/** A reader such as `head` may leave once it has seen enough. Not for a command that has things to close. */
+export function endQuietlyOnClosedPipe(): void {
+  process.stdout.off("error", onOutputError).on("error", onOutputError);
+}

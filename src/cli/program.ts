@@ -1,8 +1,8 @@
 import { readdirSync } from "node:fs";
 import { Command, CommanderError } from "commander";
-import { StartupError } from "../startup-error.js";
+import type { StartupError } from "../startup-error.js";
 import { version } from "../version.js";
-import { CommandError, ExitCode } from "./exit-codes.js";
+import { type CommandError, ExitCode, endQuietlyOnClosedPipe } from "./exit-codes.js";
 import { type CommandSpec, readManifest } from "./manifest.js";
 import { operationCommand } from "./operation-command.js";
 import { terminalText } from "./terminal-text.js";
@@ -41,6 +41,10 @@ function configure(command: Command, line: string): void {
     .configureHelp({ subcommandTerm: (child) => child.name() })
     .showHelpAfterError(`See "${line} --help".`)
     .configureOutput({
+      writeOut: (text) => {
+        endQuietlyOnClosedPipe();
+        process.stdout.write(text);
+      },
       // What follows the name of a mistyped option may be a secret.
       outputError: (text, write) => {
         const redacted = text.replace(/(unknown option '(?:--[^=\s']*|-.)).*'/s, "$1'");
@@ -85,13 +89,18 @@ function commandFirst(args: readonly string[]): string[] {
   return rest.toSpliced(firstOption < 0 ? rest.length : firstOption, 0, ...args.slice(0, start));
 }
 
+/** By name, because the built program has its own copy of the classes that the files in commands/ throw. */
+function isNamed<Kind extends Error>(error: unknown, name: Kind["name"]): error is Kind {
+  return error instanceof Error && error.name === name;
+}
+
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? ExitCode.ok : ExitCode.usage;
-  if (error instanceof StartupError) {
+  if (isNamed<StartupError>(error, "StartupError")) {
     process.stderr.write(`usm: ${error.message}\n`);
     return 1;
   }
-  if (!(error instanceof CommandError)) throw error;
+  if (!isNamed<CommandError>(error, "CommandError")) throw error;
   process.stderr.write(`usm: ${terminalText(error.message)}\n`);
   return error.exitCode;
 }

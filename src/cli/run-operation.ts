@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type ConnectionOptions, resolveConnection } from "./connection.js";
 import { type Envelope, failureError, type Json } from "./envelope.js";
-import { ExitCode } from "./exit-codes.js";
+import { endQuietlyOnClosedPipe } from "./exit-codes.js";
 import type { Given } from "./flag-values.js";
 import type { CommandSpec, Flag } from "./manifest.js";
 import { post, postStream } from "./post.js";
@@ -39,11 +39,7 @@ export async function runOperation(
   given: ReadonlyMap<Flag, Given>,
   options: OperationOptions,
 ): Promise<void> {
-  process.stdout.on("error", (error: NodeJS.ErrnoException) => {
-    // A reader such as `head` has seen enough.
-    if (error.code !== "EPIPE") throw error;
-    process.exit(process.exitCode ?? ExitCode.ok);
-  });
+  endQuietlyOnClosedPipe();
   const connection = resolveConnection(options);
   // Before anyone is asked to type a secret for a call that cannot be made.
   if (spec.operator === "always") await connection.adminToken();

@@ -15,6 +15,9 @@ interface Column {
 const GAP = "  ";
 const NONE = "-";
 const MAX_TEXT_WIDTH = 28;
+const MIN_TEXT_WIDTH = 12;
+/** Columns of this rank and later are shown only when all the others are. */
+const DULL = 4;
 /** What people copy into the next command is never shortened. */
 const IDENTIFIER = /(^|_)(id|guid|fingerprint|hash|email|orgcode|url)$/;
 /** What people know an item by. */
@@ -41,37 +44,52 @@ function cellOf(name: string, value: unknown): string {
   return shortenTo(show(value), MAX_TEXT_WIDTH);
 }
 
-function rankOf(name: string, index: number, values: readonly string[]): number {
-  if (index === 0) return 0;
+function rankOf(name: string, values: readonly string[]): number {
   if (TELLING.test(name)) return 1;
-  if (/(fingerprint|hash)$/.test(name)) return 5;
+  if (/(fingerprint|hash)$/.test(name)) return DULL + 1;
   // A flag that is set, such as revoked_by_marker, changes what the status means.
   const isDull = values.every((value) => value === "false") || (values.length > 1 && new Set(values).size === 1);
-  if (isDull) return 4;
+  if (isDull || name === "org_guid") return DULL;
   return IDENTIFIER.test(name) && name !== "orgcode" ? 3 : 2;
 }
 
 function columnsOf(items: readonly Json[]): Column[] {
   const rows = items.map((item) => new Map(flatten(item)));
-  return [...new Set(rows.flatMap((row) => [...row.keys()]))].flatMap((name, index) => {
+  const names = [...new Set(rows.flatMap((row) => [...row.keys()]))];
+  const key = names.find((name) => /(^|_)(id|guid)$/.test(name) && name !== "org_guid") ?? names[0];
+  return names.flatMap((name) => {
     const values = rows.map((row) => cellOf(name, row.get(name)));
     if (values.every((value) => value === NONE)) return [];
     const cells = [terminalText(name.toUpperCase()), ...values];
     const width = cells.reduce((widest, cell) => Math.max(widest, widthOf(cell)), 0);
-    return [{ name, cells, width, rank: rankOf(name, index, values) }];
+    return [{ name, cells, width, rank: name === key ? 0 : rankOf(name, values) }];
+  });
+}
+
+/** The columns that fit, in their own order. A caption gives up some of its width rather than its place. */
+function fitColumns(columns: readonly Column[], screenWidth: number): Column[] {
+  const widths = new Map<Column, number>();
+  let room = screenWidth;
+  let isCrowded = false;
+  for (const column of columns.toSorted((a, b) => a.rank - b.rank)) {
+    const canShrink = TELLING.test(column.name) && !IDENTIFIER.test(column.name);
+    const width = canShrink ? Math.min(column.width, Math.max(room, MIN_TEXT_WIDTH)) : column.width;
+    if (widths.size > 0 && (width > room || (isCrowded && column.rank >= DULL))) {
+      isCrowded = true;
+      continue;
+    }
+    widths.set(column, width);
+    room -= width + GAP.length;
+  }
+  return columns.flatMap((column) => {
+    const width = widths.get(column);
+    return width ? [{ ...column, width, cells: column.cells.map((cell) => shortenTo(cell, width)) }] : [];
   });
 }
 
 function table(items: readonly Json[], screenWidth: number): string {
   const columns = columnsOf(items);
-  const kept = new Set<Column>();
-  let room = screenWidth + GAP.length;
-  for (const column of columns.toSorted((a, b) => a.rank - b.rank)) {
-    if (kept.size > 0 && column.width + GAP.length > room) continue;
-    kept.add(column);
-    room -= column.width + GAP.length;
-  }
-  const shown = columns.filter((column) => kept.has(column));
+  const shown = fitColumns(columns, screenWidth);
   const lines = Array.from({ length: items.length + 1 }, (_, row) =>
     shown
       .map(({ cells, width }) => padTo(cells[row] ?? "", width))

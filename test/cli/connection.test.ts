@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { resolveConnection } from "../../src/cli/connection.js";
+import { USM_PROGRAM } from "../support/server-process.js";
 import { type Service, startService } from "../support/service.js";
 import { ADMIN_TOKEN } from "../support/usm-client.js";
 import { cliAt, startRecorder } from "./run-cli.js";
@@ -137,6 +138,17 @@ describe("exit codes", () => {
     const { url } = await startRecorder(answer);
     const result = await cli.run(`${VALIDATE} --base-url ${url} --timeout ${how === "is silent" ? 1 : 30}`);
     expect(result).toMatchObject({ code: 3, stdout: "", stderr: expect.stringContaining(problem) });
+  });
+
+  it.each([
+    ["--help", 0, /^$/],
+    ["user-list", 0, /^$/],
+    [VALIDATE, 1, /^usm: session-not-found: .*\n$/],
+  ])("is unchanged for %s when the reader of the pipe has left", async (line, code, stderr) => {
+    const args = [USM_PROGRAM, ...line.split(" ")];
+    const { child, output, done } = cli.start(process.execPath, args, { USM_ADMIN_TOKEN: ADMIN_TOKEN });
+    child.stdout.destroy();
+    expect([await done, output.stderr]).toEqual([code, expect.stringMatching(stderr)]);
   });
 
   it("is 3 when the server has stopped", async () => {

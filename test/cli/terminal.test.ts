@@ -45,6 +45,11 @@ it("lines up wide characters, and leaves out the dullest columns of a table that
   );
 });
 
+it("keeps an item's own id and some of its caption in a narrow window", () => {
+  const members = [{ org_guid: "ten_1", user_id: "usr_1", caption: "A rather long caption" }];
+  expect(renderData({ members }, [], 22)).toContain("USER_ID  CAPTION\nusr_1    A rather lon…\n");
+});
+
 // Other systems' `script` takes other arguments.
 describe.runIf(process.platform === "linux")("on Linux", () => {
   describeWith("script", "a terminal", () => {
