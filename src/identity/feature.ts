@@ -1,6 +1,45 @@
+import { services } from "../../gen/services.js";
+import { MINUTE_MS } from "../clock.js";
 import type { Core } from "../core.js";
 import type { Feature } from "../server/feature.js";
+import { implement } from "../server/handlers.js";
+import type { Route } from "../server/http.js";
+import { openIdentity } from "./context.js";
+import { deleteOldAnswers } from "./idempotency/store.js";
+import { createMailDelivery, MAIL_POLL_MS } from "./mail/delivery.js";
+import { deleteOldMailTokens } from "./mail/token-store.js";
+import { RESET_PASSWORD_PAGE, VERIFY_EMAIL_PAGE } from "./settings.js";
+import type { Jwts } from "./tokens/jwts.js";
+import { signingKeyHandlers } from "./tokens/rpc.js";
 
-export async function identityFeature(_core: Core): Promise<Feature> {
-  return {};
+const ROOT_PATHS = ["/.well-known/jwks.json", "/openapi.json", VERIFY_EMAIL_PAGE, RESET_PASSWORD_PAGE];
+const SWEEP_BATCH = 2000;
+
+async function sweep({ db, clock, stopping }: Core): Promise<void> {
+  for (const deleteOld of [deleteOldAnswers, deleteOldMailTokens]) {
+    while (!stopping.aborted && (await deleteOld(db, clock(), SWEEP_BATCH)) === SWEEP_BATCH);
+  }
+}
+
+/** The identity API. `jwts` lets other features verify its access tokens, and sign tokens of their own kind. */
+export async function identityFeature(core: Core): Promise<Feature & { readonly jwts: Jwts }> {
+  const identity = await openIdentity(core);
+  core.jobs.every("mail", MAIL_POLL_MS, createMailDelivery(core, identity.settings));
+  core.jobs.every("signing-keys", MINUTE_MS, identity.signingKeys.maintain);
+  core.jobs.every("identity-sweep", MINUTE_MS, () => sweep(core));
+
+  // The routes and their schema library take memory that a service without identity clients need not spend.
+  let api: Promise<Route["serve"]> | undefined;
+  const serve: Route["serve"] = async (request, response) => {
+    api ??= Promise.all([import("./http/serve.js"), import("./routes.js")]).then(([{ serveRoutes }, { routes }]) =>
+      serveRoutes(routes, identity),
+    );
+    await (await api)(request, response);
+  };
+
+  return {
+    jwts: identity.jwts,
+    implementations: [implement(services.SigningKeyService, signingKeyHandlers(identity.signingKeys))],
+    routes: [{ path: "/api/v1", prefix: true, serve }, ...ROOT_PATHS.map((path) => ({ path, serve }))],
+  };
 }

@@ -1,0 +1,38 @@
+import type { Cause } from "../../audit/event.js";
+import type { Change } from "../../audit/ledger.js";
+import type { Core } from "../../core.js";
+import type { User } from "../../directory/user.js";
+import { lockUser } from "../../directory/user-store.js";
+import { fingerprintOf } from "../../secrets/tokens.js";
+import { letters, type MailPurpose } from "../mail/letters.js";
+import { findMailTokenUser, spendMailTokens } from "../mail/token-store.js";
+import { Problem } from "../problem.js";
+
+export interface MailedToken {
+  readonly cause: Cause;
+  /** Part of a change: locks the user and spends the token. It succeeds for one caller. */
+  spend(change: Change): Promise<User>;
+}
+
+const unusable = (): Problem =>
+  new Problem("auth.invalid_token", { detail: "The token is unknown, has expired or has been used." });
+
+/** Refuses a token that cannot be used, before any work is done for it, and spends nothing yet. */
+export async function checkMailedToken(
+  { db, clock }: Core,
+  cause: Cause,
+  { purpose, token }: { purpose: MailPurpose; token: string },
+): Promise<MailedToken> {
+  const named = { fingerprint: fingerprintOf(token), purpose };
+  const userId = await findMailTokenUser(db, named, clock());
+  if (userId === undefined) throw unusable();
+  return {
+    cause: { ...cause, by: { type: "token", id: userId } },
+    async spend({ tx }) {
+      const user = await lockUser(tx, userId);
+      const isSpent = user && (await spendMailTokens(tx, { ...named, userId }, user.passcodeVersion));
+      if (!isSpent || !letters[purpose].isFor(user)) throw unusable();
+      return user;
+    },
+  };
+}

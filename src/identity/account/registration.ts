@@ -1,0 +1,80 @@
+import type { Change } from "../../audit/ledger.js";
+import { MINUTE_MS } from "../../clock.js";
+import { lockOrg, upsertMember } from "../../directory/org-store.js";
+import { checkedEmail, type User } from "../../directory/user.js";
+import { updateUser } from "../../directory/user-store.js";
+import { addUser } from "../../directory/users.js";
+import { newId } from "../../secrets/ids.js";
+import type { Identity } from "../context.js";
+import type { Asking } from "../idempotency/idempotency.js";
+import { queueMail } from "../mail/outbox-store.js";
+import { fieldProblem } from "../problem.js";
+import { checkMailedToken } from "./mailed-tokens.js";
+import { type Standing, standingOf } from "./profiles.js";
+
+export interface Registration {
+  readonly email: string;
+  readonly password: string;
+  readonly homeTenantId?: string | undefined;
+  readonly registrationSource?: string | undefined;
+}
+
+export interface Account extends Standing {
+  readonly userId: string;
+}
+
+const RESENDS = { count: 3, perMs: 15 * MINUTE_MS };
+
+const accountOf = (user: User): Account => ({ userId: user.id, ...standingOf(user) });
+
+async function assertOpenToRegistration({ tx }: Change, id: string): Promise<void> {
+  const org = await lockOrg(tx, { id });
+  if (org?.selfRegistration && (org.status === "verified" || org.status === "unverified")) return;
+  throw fieldProblem("homeTenantId", "is not a tenant that is open to registration");
+}
+
+export async function register({ core }: Identity, { cause, once }: Asking, given: Registration): Promise<Account> {
+  const { homeTenantId: orgId, registrationSource: source = "self" } = given;
+  const email = checkedEmail(given.email);
+  const passcodeHash = await core.passcodes.hashNew(given.password, "password");
+  return core.ledger.change(
+    cause,
+    once(async (change) => {
+      const { tx, now, audit } = change;
+      const id = newId("usr");
+      if (orgId) await assertOpenToRegistration(change, orgId);
+      const user = await addUser(change, { id, email, passcodeHash, status: "unverified", emailStatus: "unverified" });
+      if (orgId) await upsertMember(tx, { orgId, userId: id, roles: [] }, now);
+      await queueMail(tx, "verify-email", email, now);
+      audit({ event: "identity.user.registered.v1", userId: id, orgId, targetId: id, details: { source } });
+      return accountOf(user);
+    }),
+  );
+}
+
+/** Does the same work for any address. Whether a mail is due is decided at delivery. */
+export async function resendVerification(identity: Identity, { cause, once }: Asking, given: string): Promise<void> {
+  const email = checkedEmail(given);
+  await identity.throttle.byAccount("verification-mail", email, RESENDS);
+  await identity.core.ledger.change(
+    cause,
+    once(async ({ tx, now, audit }) => {
+      const userId = await queueMail(tx, "verify-email", email, now);
+      audit({ event: "identity.user.verification_requested.v1", userId });
+    }),
+  );
+}
+
+export async function verifyEmail({ core }: Identity, asking: Asking, token: string): Promise<Account> {
+  const { cause, spend } = await checkMailedToken(core, asking.cause, { purpose: "verify-email", token });
+  return core.ledger.change(
+    cause,
+    asking.once(async (change) => {
+      const { id, status } = await spend(change);
+      // A suspension is the operator's to lift.
+      const patch = { emailStatus: "verified", status: status === "unverified" ? "verified" : status } as const;
+      change.audit({ event: "identity.user.email_verified.v1", userId: id, targetId: id });
+      return accountOf(await updateUser(change.tx, id, patch, change.now));
+    }),
+  );
+}

@@ -1,0 +1,151 @@
+import { z } from "zod";
+import type { ApiKey } from "../../api-keys/api-key.js";
+import { revokeKey } from "../../api-keys/api-keys.js";
+import { listKeys } from "../../api-keys/store.js";
+import type { Core } from "../../core.js";
+import type { OrgClaim } from "../../service-accounts/org-access.js";
+import type { OrgAccount } from "../../service-accounts/service-accounts.js";
+import type { Session } from "../../sessions/session.js";
+import { assertIfMatch } from "../http/etags.js";
+import { isoTime, timeData, timeField, trimmedText } from "../http/fields.js";
+import { pageQuery, readPage } from "../http/paging.js";
+import { type ApiCall, type ApiRoute, route } from "../http/route.js";
+import { fieldProblem } from "../problem.js";
+import { countKeys } from "./store.js";
+import { ensureKeyAccount, keyAccountOf, revokedAtOf, tenantKeyOf } from "./tenant-keys.js";
+
+const keyData = z.object({
+  id: z.string(),
+  prefix: z.string(),
+  name: z.string().nullable(),
+  scopes: z.array(z.string()),
+  createdAt: timeData,
+  lastUsedAt: timeData.nullable(),
+  expiresAt: timeData.nullable(),
+  revokedAt: timeData.nullable(),
+});
+type KeyData = z.infer<typeof keyData>;
+
+function show(key: ApiKey, holder: OrgAccount): KeyData {
+  return {
+    ...{ id: key.id, prefix: key.prefix, name: key.caption, scopes: [...key.scopes] },
+    createdAt: isoTime(key.createdAt),
+    lastUsedAt: isoTime(key.lastUsedAt),
+    expiresAt: isoTime(key.expiresAt),
+    revokedAt: isoTime(revokedAtOf(key, holder)),
+  };
+}
+
+// Use is no change: a busy key must still match the tag that it was read with.
+const version = ({ id, expiresAt, revokedAt }: KeyData): unknown => [id, expiresAt, revokedAt];
+
+const claimOf = (session: Session): OrgClaim => ({ session, orgId: session.orgId ?? "" });
+
+/** The account whose keys the caller may read, with this instance's latest uses stored. */
+async function readableAccount(
+  core: Core,
+  { cause, caller }: ApiCall<Session>,
+): Promise<Partial<OrgAccount> & Pick<OrgAccount, "org">> {
+  const { org } = await core.orgAccess.read(cause, claimOf(caller));
+  const account = await keyAccountOf(core.db, org);
+  if (account) await core.keyValidator.uses.flush(account.id);
+  return { org, account };
+}
+
+const managed = { access: "session", tenant: true } as const;
+
+export const apiKeyRoutes: readonly ApiRoute[] = [
+  route({
+    ...managed,
+    name: "createApiKey",
+    method: "POST",
+    path: "/api/v1/api-keys",
+    summary: "Issue an API key for the tenant",
+    needsKey: true,
+    body: z.object({
+      name: trimmedText(),
+      scopes: z.array(trimmedText()).max(64).default([]),
+      expiresAt: timeField.optional(),
+    }),
+    status: 201,
+    data: keyData.extend({ rawKey: z.string(), warning: z.string() }),
+    version,
+    problems: ["authz.forbidden"],
+    handle: ({ cause, caller, body: { name, scopes, expiresAt }, once }, { core }) =>
+      core.orgAccess.change(
+        cause,
+        claimOf(caller),
+        once(async (change, grant) => {
+          const { org } = grant;
+          if (expiresAt !== undefined && expiresAt <= change.now)
+            throw fieldProblem("expiresAt", "must be in the future");
+          const account = await ensureKeyAccount(change, org);
+          const { key, secret } = await core.apiKeys.issue(change, grant, account, {
+            caption: name,
+            scopes,
+            expiresAt,
+          });
+          change.audit({ event: "identity.api_key.issued.v1", orgId: org.id, userId: caller.userId, targetId: key.id });
+          const warning = "rawKey will not be shown again. Store it securely.";
+          return { ...show(key, { org, account }), rawKey: secret, warning };
+        }),
+      ),
+  }),
+  route({
+    ...managed,
+    name: "listApiKeys",
+    method: "GET",
+    path: "/api/v1/api-keys",
+    summary: "The tenant's API keys, newest first, with revoked ones",
+    query: pageQuery,
+    data: keyData,
+    problems: ["authz.forbidden"],
+    async handle(call, { core }) {
+      const { org, account } = await readableAccount(core, call);
+      return readPage(core.cursors, call.query, {
+        scope: ["tenant-api-keys", call.caller.userId, org.id],
+        total: account ? await countKeys(core.db, account.id) : 0,
+        read: async (window) =>
+          account ? (await listKeys(core.db, account.id, "all", window)).map((key) => ({ ...key, account })) : [],
+        show: (key) => show(key, { org, account: key.account }),
+      });
+    },
+  }),
+  route({
+    ...managed,
+    name: "getApiKey",
+    method: "GET",
+    path: "/api/v1/api-keys/{id}",
+    summary: "One API key of the tenant",
+    data: keyData,
+    version,
+    problems: ["authz.forbidden", "resource.not_found"],
+    async handle(call, { core }) {
+      const { org } = await readableAccount(core, call);
+      const held = await tenantKeyOf(core.db, org, call.param("id"));
+      return show(held.key, held);
+    },
+  }),
+  route({
+    ...managed,
+    name: "revokeApiKey",
+    method: "DELETE",
+    path: "/api/v1/api-keys/{id}",
+    summary: "Revoke an API key of the tenant",
+    conditional: true,
+    problems: ["authz.forbidden", "resource.not_found"],
+    handle: ({ cause, caller, headers, param, once }, { core }) =>
+      core.orgAccess.change(
+        cause,
+        claimOf(caller),
+        once(async (change, { org }) => {
+          const held = await tenantKeyOf(change.tx, org, param("id"));
+          const { id, doomedAt } = held.key;
+          assertIfMatch(headers, version(show(held.key, held)));
+          await revokeKey(change, org, id);
+          if (doomedAt !== null) return;
+          change.audit({ event: "identity.api_key.revoked.v1", orgId: org.id, userId: caller.userId, targetId: id });
+        }),
+      ),
+  }),
+];

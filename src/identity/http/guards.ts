@@ -1,0 +1,73 @@
+import type { IncomingHttpHeaders } from "node:http";
+import type { Cause } from "../../audit/event.js";
+import { MINUTE_MS } from "../../clock.js";
+import { findUser } from "../../directory/user-store.js";
+import { sameSecret } from "../../secrets/tokens.js";
+import { bearerToken, headerOf } from "../../server/http.js";
+import type { Session } from "../../sessions/session.js";
+import type { Identity } from "../context.js";
+import { fieldProblem, Problem } from "../problem.js";
+import type { ApiRoute, Callers } from "./route.js";
+
+const STEP_UP_WINDOW_MS = 5 * MINUTE_MS;
+
+export interface Authenticated {
+  readonly caller: Callers[keyof Callers];
+  readonly cause: Cause;
+  readonly session?: Session;
+  /** Whose idempotency keys apply. */
+  readonly keyOwner: string;
+}
+
+/** The user whom a backend for a frontend names, if the request proves that it is one. */
+async function vouchedUser({ core, settings }: Identity, headers: IncomingHttpHeaders): Promise<string | undefined> {
+  const userId = headerOf(headers, "x-user-id");
+  const token = headerOf(headers, "x-bff-token");
+  if (!userId || !token || !settings.bffToken || !sameSecret(token, settings.bffToken)) return undefined;
+  const user = await findUser(core.db, userId);
+  if (!user) throw new Problem("resource.not_found", { detail: "There is no such user." });
+  if (user.status === "suspended" || user.status === "doomed") throw new Problem("auth.account_disabled");
+  return user.id;
+}
+
+export async function authenticate(
+  identity: Identity,
+  { access, method }: ApiRoute,
+  headers: IncomingHttpHeaders,
+  requestId: string,
+): Promise<Authenticated> {
+  const token = access === "public" ? undefined : bearerToken(headers);
+  if (!token) {
+    const anonymous = { cause: { requestId, by: { type: "anonymous" } }, keyOwner: "" } as const;
+    if (access === "public" || access === "optional-session") return { ...anonymous, caller: undefined };
+    const userId = access === "reader" && method === "GET" ? await vouchedUser(identity, headers) : undefined;
+    if (userId) return { ...anonymous, caller: { userId } };
+    throw new Problem("auth.unauthenticated", { detail: "Send an access token as Authorization: Bearer." });
+  }
+
+  const claims = await identity.jwts.verifyAccess(token);
+  if (!claims) throw new Problem("auth.invalid_token");
+  const { sub: userId, jti: sessionId } = claims;
+  const cause = { requestId, by: { type: "session", id: sessionId } } as const;
+  if (access === "token") return { cause, caller: { userId, sessionId }, keyOwner: sessionId };
+  const session = await identity.core.sessionValidator.authenticate(cause, { id: sessionId });
+  return { cause, session, caller: session, keyOwner: `${userId} ${session.orgId}` };
+}
+
+export function assertTenant(session: Session | undefined, headers: IncomingHttpHeaders): void {
+  if (session?.orgId && session.orgId === headerOf(headers, "x-tenant-id")) return;
+  throw new Problem("authz.tenant_not_a_member", { detail: "X-Tenant-Id must be the access token's tenant." });
+}
+
+export function assertRecentlyAuthenticated({ authenticatedAt }: Session, now: number): void {
+  if (now - authenticatedAt > STEP_UP_WINDOW_MS) throw new Problem("auth.step_up_required");
+}
+
+export function idempotencyKeyOf({ needsKey }: ApiRoute, headers: IncomingHttpHeaders): string | undefined {
+  const key = headerOf(headers, "idempotency-key")?.trim() || undefined;
+  if (!key && needsKey) throw fieldProblem("Idempotency-Key", "is a required header", "validation.field_required");
+  if (key && (key.length < 8 || key.length > 128)) {
+    throw fieldProblem("Idempotency-Key", "must have 8 to 128 characters");
+  }
+  return key;
+}

@@ -1,0 +1,121 @@
+import type { ServerResponse } from "node:http";
+import { Refusal } from "../../errors/refusal.js";
+import { clientIpOf } from "../../server/client-ip.js";
+import { type HttpRequest, type HttpResponse, type Route, requestIdOf, send } from "../../server/http.js";
+import { parseJsonBody } from "../../server/parse-json-body.js";
+import { readBody } from "../../server/read-body.js";
+import type { Identity } from "../context.js";
+import type { Attempt, Once } from "../idempotency/idempotency.js";
+import { Problem } from "../problem.js";
+import { compileRoutes, type Match } from "./find-route.js";
+import { assertRecentlyAuthenticated, assertTenant, authenticate, idempotencyKeyOf } from "./guards.js";
+import { readInput } from "./read-input.js";
+import { problemReply, successReply, toProblem } from "./replies.js";
+import { type ApiRoute, honoursKey, type RawReply } from "./route.js";
+
+const withoutKey: Once = (work) => work;
+
+const formFields = (text: string): Record<string, string> => Object.fromEntries(new URLSearchParams(text));
+
+interface Arrival {
+  readonly id: string;
+  readonly request: HttpRequest;
+  readonly search: string;
+  readonly bytes: Buffer;
+}
+
+/** The steps of every request, in order. */
+async function answer(identity: Identity, { route, params }: Match, arrival: Arrival): Promise<RawReply> {
+  const { core, throttle } = identity;
+  const { id, search, bytes } = arrival;
+  const { headers, socket } = arrival.request;
+  const ip = clientIpOf(socket.remoteAddress, headers, core.settings.isTrustedProxy);
+
+  if (route.throttle) await throttle.byIp(route.name, ip);
+  const { caller, cause, session, keyOwner } = await authenticate(identity, route, headers, id);
+  if (route.tenant) assertTenant(session, headers);
+  const key = honoursKey(route) ? idempotencyKeyOf(route, headers) : undefined;
+  const query = route.query && readInput(route.query, formFields(search));
+  const body =
+    route.body &&
+    readInput(route.body, route.form ? formFields(bytes.toString()) : parseJsonBody(bytes, headers["content-type"]));
+  if (typeof route.throttle === "function") await throttle.byAccount(route.name, route.throttle({ caller, body }));
+
+  // A replay changes nothing, so it needs no fresh authentication.
+  async function handle(attempt?: Attempt): Promise<unknown> {
+    if (route.stepUp && session) assertRecentlyAuthenticated(session, core.clock());
+    const param = (name: string): string => params[name] ?? "";
+    const once = attempt?.once ?? withoutKey;
+    return route.handle({ cause, caller, body, query, headers, ip, param, once, attempt }, identity);
+  }
+
+  const { data, replayed } = key
+    ? await identity.idempotency.run({ cause, scope: [route.name, keyOwner, key], input: [params, body] }, handle)
+    : { data: await handle(), replayed: false };
+  return successReply(route, data, { id, headers, replayed });
+}
+
+function sendReply(response: HttpResponse, { status, headers, body }: RawReply, requestId: string): void {
+  const all = {
+    "cache-control": "no-store",
+    "x-content-type-options": "nosniff",
+    "x-request-id": requestId,
+    ...headers,
+  };
+  if (status === 204 || status === 304) (response as ServerResponse).writeHead(status, all).end();
+  else send(response, status, all, body);
+}
+
+export function serveRoutes(routes: readonly ApiRoute[], identity: Identity): Route["serve"] {
+  const { core } = identity;
+  const { loadLimit, metrics, log } = core;
+  const routesAt = compileRoutes(routes);
+
+  function match(path: string, method: string | undefined, response: HttpResponse): Match {
+    const matches = routesAt(path.endsWith("/") ? path.slice(0, -1) : path);
+    const found = matches.find(({ route }) => route.method === (method === "HEAD" ? "GET" : method));
+    if (found) return found;
+    if (matches.length === 0) throw new Problem("resource.not_found", { detail: "There is no such route." });
+    response.setHeader("allow", matches.map(({ route }) => route.method).join(", "));
+    throw new Problem("request.method_not_allowed");
+  }
+
+  async function withinLoadLimit(found: Match, arrival: Arrival): Promise<RawReply> {
+    if (!loadLimit.enter()) throw new Refusal("overloaded");
+    try {
+      return await answer(identity, found, arrival);
+    } finally {
+      loadLimit.leave();
+    }
+  }
+
+  return async (request, response) => {
+    const startedAt = performance.now();
+    const id = requestIdOf(request.headers);
+    const [path = "", ...afterPath] = (request.url ?? "").split("?");
+    let found: Match | undefined;
+    let outcome = "ok";
+    let reply: RawReply;
+    try {
+      found = match(path, request.method, response);
+      const { body, maxBodyBytes } = found.route;
+      const bytes = body ? await readBody(request, request.headers["content-length"], maxBodyBytes) : Buffer.alloc(0);
+      reply = await withinLoadLimit(found, { id, request, bytes, search: afterPath.join("?") });
+    } catch (error) {
+      const problem = toProblem(core, error, id);
+      outcome = problem.code;
+      reply = problemReply(problem, id, core.publicUrl);
+    }
+    // Drops a body that nobody has read.
+    request.resume();
+    sendReply(response, reply, id);
+
+    const call = `identity.${found?.route.name ?? "unknown"}`;
+    const ms = performance.now() - startedAt;
+    metrics.recordCall(call, outcome, ms / 1000);
+    log[request.method === "GET" ? "debug" : "info"](
+      { request_id: id, call, outcome, ms: Math.round(ms * 10) / 10 },
+      "call",
+    );
+  };
+}

@@ -1,0 +1,86 @@
+import { z } from "zod";
+import { canonicalEmail } from "../../directory/user.js";
+import { emailField, optionalText, passwordField, trimmedText } from "../http/fields.js";
+import { type ApiRoute, route } from "../http/route.js";
+import type { ProblemCode } from "../problem.js";
+import { finishLogin } from "./finish-login.js";
+import { endSession } from "./sessions.js";
+
+const tokenPairData = z.object({
+  accessToken: z.string(),
+  refreshToken: z.string(),
+  expiresIn: z.int(),
+  tokenType: z.literal("Bearer"),
+});
+
+/** The answer of every route that completes a login, and how one can be refused. */
+export const loginData = tokenPairData.extend({
+  user: z.object({
+    id: z.string(),
+    email: z.string(),
+    tenantId: z.string().nullable(),
+    availableTenants: z.array(z.string()),
+  }),
+});
+export const loginProblems: readonly ProblemCode[] = [
+  "auth.invalid_token",
+  "auth.mfa_required",
+  "auth.email_unverified",
+  "auth.account_disabled",
+  "auth.sso_required",
+  "authz.tenant_not_a_member",
+  "resource.locked",
+];
+
+export const loginRoutes: readonly ApiRoute[] = [
+  route({
+    name: "login",
+    method: "POST",
+    path: "/api/v1/auth/login",
+    summary: "Log in with an email and a password",
+    access: "public",
+    needsKey: true,
+    body: z.object({ email: emailField, password: passwordField, deviceId: optionalText(), tenantId: optionalText() }),
+    throttle: ({ body }) => canonicalEmail(body.email),
+    data: loginData,
+    problems: loginProblems,
+    async handle(call, identity) {
+      const { email, password, tenantId, deviceId } = call.body;
+      const user = await identity.checkPassword(call.cause, email, password);
+      const cause = { ...call.cause, by: { type: "passcode", id: user.id } } as const;
+      return finishLogin(identity, { ...call, cause }, { user, amr: ["pwd"], tenantId, deviceId });
+    },
+  }),
+  route({
+    name: "refresh",
+    method: "POST",
+    path: "/api/v1/auth/refresh",
+    summary: "Exchange a refresh token for a new pair of tokens",
+    access: "public",
+    needsKey: true,
+    throttle: true,
+    body: z.object({ refreshToken: trimmedText() }),
+    data: tokenPairData,
+    problems: ["auth.invalid_token", "auth.rotation_reuse_detected"],
+    handle({ cause, body, attempt }, { refresh }) {
+      if (!attempt) throw new Error("A refresh needs an idempotency key.");
+      return refresh(cause, body.refreshToken, attempt);
+    },
+  }),
+  route({
+    name: "logout",
+    method: "POST",
+    path: "/api/v1/auth/logout",
+    summary: "End the session of the access token",
+    access: "token",
+    async handle({ cause, caller: { sessionId: id, userId }, once }, { core }) {
+      await core.sessionValidator.authenticate(cause, { id });
+      await core.ledger.change(
+        cause,
+        once((change) =>
+          endSession(change, { id, userId }, { reason: "closed", event: "identity.user.logged_out.v1" }),
+        ),
+      );
+    },
+  }),
+];

@@ -1,0 +1,91 @@
+import type { Change } from "../../audit/ledger.js";
+import { SECOND_MS } from "../../clock.js";
+import { listMemberships } from "../../directory/org-store.js";
+import type { User } from "../../directory/user.js";
+import { lockUser } from "../../directory/user-store.js";
+import { Refusal } from "../../errors/refusal.js";
+import { userSubject } from "../../revocation/subject.js";
+import { fingerprintOf } from "../../secrets/tokens.js";
+import { doomSessions } from "../../sessions/doom.js";
+import type { Session } from "../../sessions/session.js";
+import type { Identity } from "../context.js";
+import { Problem } from "../problem.js";
+import { insertRefreshToken, markReauthenticated } from "./store.js";
+import { IDLE_LIMIT_MS, mintTokenPair, type TokenPair } from "./token-pair.js";
+
+/** A user who has proved who they are, and what they ask for. */
+export interface Login {
+  readonly user: Pick<User, "id" | "email" | "passcodeVersion">;
+  /** How they proved it. */
+  readonly amr: readonly string[];
+  /** Defaults to the user's home tenant: the one that they joined first. */
+  readonly tenantId?: string | undefined;
+  readonly deviceId?: string | undefined;
+}
+
+export interface LoginAnswer extends TokenPair {
+  readonly user: { id: string; email: string; tenantId: string | null; availableTenants: string[] };
+}
+
+async function tenantsOf({ tx }: Change, userId: string): Promise<string[]> {
+  return (await listMemberships(tx, userId)).map(({ orgId }) => orgId);
+}
+
+async function issueTokens(
+  { jwts }: Identity,
+  { tx }: Change,
+  { session, email, availableTenants }: { session: Session; email: string; availableTenants: string[] },
+): Promise<LoginAnswer> {
+  const pair = await mintTokenPair(jwts, session, availableTenants);
+  await insertRefreshToken(tx, session.id, fingerprintOf(pair.refreshToken));
+  return { ...pair, user: { id: session.userId, email, tenantId: session.orgId, availableTenants } };
+}
+
+/**
+ * Part of a change: opens a session, under every rule of admission, and issues its first tokens. The caller has checked
+ * that `deviceId` is the user's.
+ */
+export async function startSession(identity: Identity, change: Change, login: Login): Promise<LoginAnswer> {
+  const { user, amr, deviceId } = login;
+  const availableTenants = await tenantsOf(change, user.id);
+  const orgId = login.tenantId ?? availableTenants[0];
+  const lifetime = { ttlSeconds: IDLE_LIMIT_MS / SECOND_MS, sliding: true };
+  const { session } = await identity.core
+    .openSession(change, { user, origin: "identity", amr, orgId, deviceId, ...lifetime })
+    .catch((error) => {
+      if (!(error instanceof Refusal && error.tag === "not-found")) throw error;
+      throw new Problem("authz.tenant_not_a_member", { detail: "The user is not a member of that tenant." });
+    });
+  change.audit({ event: "identity.user.logged_in.v1", userId: user.id, orgId, targetId: session.id, details: { amr } });
+  return issueTokens(identity, change, { session, email: user.email, availableTenants });
+}
+
+/**
+ * Part of a change: notes that a session's user has just proved who they are again, by `methods`, and issues tokens
+ * that say so. The earlier refresh token stops working.
+ */
+export async function stepUpSession(
+  identity: Identity,
+  change: Change,
+  { id, userId, orgId, amr: earlier }: Session,
+  methods: readonly string[],
+): Promise<LoginAnswer> {
+  const amr = [...new Set([...earlier, ...methods])];
+  const user = await lockUser(change.tx, userId);
+  const session = await markReauthenticated(change.tx, id, amr, change.now);
+  if (!user || !session) throw new Problem("auth.invalid_token");
+  change.revoke(userSubject(userId));
+  change.audit({ event: "identity.session.stepped_up.v1", userId, orgId, targetId: id, details: { amr } });
+  const availableTenants = await tenantsOf(change, userId);
+  return issueTokens(identity, change, { session, email: user.email, availableTenants });
+}
+
+/** Part of a change: ends one session and audits that as `event`. */
+export async function endSession(
+  change: Change,
+  { id, userId }: Pick<Session, "id" | "userId">,
+  { reason, event }: { reason: "closed" | "revoked"; event: string },
+): Promise<void> {
+  const [ended] = await doomSessions(change, { userIds: [userId], id }, reason);
+  if (ended) change.audit({ event, userId, orgId: ended.orgId, targetId: id });
+}

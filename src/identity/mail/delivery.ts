@@ -1,0 +1,85 @@
+import { join } from "node:path";
+import { MINUTE_MS, SECOND_MS } from "../../clock.js";
+import type { Core } from "../../core.js";
+import type { User } from "../../directory/user.js";
+import { findUser } from "../../directory/user-store.js";
+import { fingerprintOf, newToken } from "../../secrets/tokens.js";
+import type { IdentitySettings } from "../settings.js";
+import { letters } from "./letters.js";
+import { claimMail, deleteMail, postponeMail, type QueuedMail } from "./outbox-store.js";
+import { insertMailToken } from "./token-store.js";
+import type { Mail, SendMail } from "./transport.js";
+
+export const MAIL_POLL_MS = 500;
+
+const AT_ONCE = 8;
+const CLAIM_MS = 2 * MINUTE_MS;
+const MAX_BACKOFF_MS = 30 * SECOND_MS;
+// A mail is given up when its recipient is refused for good this often. One refusal may be a relay that is set up wrong.
+const MAX_REFUSED_ATTEMPTS = 100;
+
+function isRecipientRefused(error: unknown): boolean {
+  const { command, responseCode = 0 } = error as { command?: string; responseCode?: number };
+  return command === "RCPT TO" && responseCode >= 500;
+}
+
+/** Returns one round of sending what is due. Each mail goes out at least once, with a token made just before. */
+export function createMailDelivery(core: Core, settings: IdentitySettings): () => Promise<void> {
+  const { db, clock, log, stopping } = core;
+  let sender: Promise<SendMail> | undefined;
+
+  async function send(mail: Mail): Promise<void> {
+    sender ??= import("./transport.js").then(({ sendBySmtp, sendToFolder }) =>
+      settings.smtpUrl ? sendBySmtp(settings.smtpUrl) : sendToFolder(join(core.settings.dataDir, "mail")),
+    );
+    await (await sender)(mail);
+  }
+
+  async function compose({ purpose, passcodeVersion }: QueuedMail, user: User): Promise<Mail> {
+    const letter = letters[purpose];
+    const token = newToken(letter.tokenPrefix);
+    const expiresAt = clock() + letter.lifetimeMs;
+    await insertMailToken(db, {
+      fingerprint: fingerprintOf(token),
+      purpose,
+      userId: user.id,
+      passcodeVersion,
+      expiresAt,
+    });
+    const link = new URL(letter.page(settings));
+    link.searchParams.set("token", token);
+    return {
+      from: settings.mailFrom,
+      to: { name: "", address: user.email },
+      subject: letter.subject,
+      text: letter.text(link.href),
+      headers: { "Auto-Submitted": "auto-generated" },
+    };
+  }
+
+  /** False if the mail has to wait. */
+  async function deliver(queued: QueuedMail): Promise<boolean> {
+    const { id, purpose, userId, attempts } = queued;
+    try {
+      const user = userId === null ? undefined : await findUser(db, userId);
+      if (user && letters[purpose].isFor(user)) await send(await compose(queued, user));
+    } catch (err) {
+      const isFinal = isRecipientRefused(err) && attempts >= MAX_REFUSED_ATTEMPTS;
+      log.warn({ err, user_id: userId, purpose, attempts }, isFinal ? "mail given up" : "mail postponed");
+      if (!isFinal) {
+        await postponeMail(db, id, clock() + Math.min(SECOND_MS * 2 ** (attempts - 1), MAX_BACKOFF_MS));
+        return false;
+      }
+    }
+    await deleteMail(db, id);
+    return true;
+  }
+
+  return async () => {
+    while (!stopping.aborted) {
+      const due = await claimMail(db, clock(), clock() + CLAIM_MS, AT_ONCE);
+      const sent = await Promise.all(due.map(deliver));
+      if (due.length < AT_ONCE || !sent.includes(true)) return;
+    }
+  };
+}

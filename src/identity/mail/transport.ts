@@ -1,0 +1,41 @@
+import { mkdir, rename, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { createTransport } from "nodemailer";
+import { newId } from "../../secrets/ids.js";
+
+export interface Mail {
+  readonly from: string;
+  readonly to: { readonly name: string; readonly address: string };
+  readonly subject: string;
+  readonly text: string;
+  readonly headers: Readonly<Record<string, string>>;
+}
+
+export type SendMail = (mail: Mail) => Promise<unknown>;
+
+const TIMEOUTS_MS = { dnsTimeout: 5000, connectionTimeout: 5000, greetingTimeout: 10_000, socketTimeout: 20_000 };
+
+/** The URL's query may hold any of nodemailer's SMTP options. */
+export function smtpTransport(smtpUrl: string): ReturnType<typeof createTransport> {
+  const url = new URL(smtpUrl);
+  for (const [name, ms] of Object.entries(TIMEOUTS_MS)) {
+    if (!url.searchParams.has(name)) url.searchParams.set(name, `${ms}`);
+  }
+  return createTransport(url.href);
+}
+
+export function sendBySmtp(smtpUrl: string): SendMail {
+  const transport = smtpTransport(smtpUrl);
+  return (mail) => transport.sendMail(mail);
+}
+
+export function sendToFolder(folder: string): SendMail {
+  const transport = createTransport({ streamTransport: true, buffer: true });
+  return async (mail) => {
+    const { message } = await transport.sendMail(mail);
+    const path = join(folder, newId("mail"));
+    await mkdir(folder, { recursive: true, mode: 0o700 });
+    await writeFile(`${path}.part`, message as Buffer, { mode: 0o600 });
+    await rename(`${path}.part`, `${path}.eml`);
+  };
+}

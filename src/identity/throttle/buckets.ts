@@ -1,0 +1,47 @@
+import { LRUCache } from "lru-cache";
+import type { Foundation } from "../../foundation.js";
+import { createBatcher } from "../../scheduling/batcher.js";
+
+/** A token bucket that holds `size` tokens, and fills from empty in `fillMs`. */
+export interface Bucket {
+  readonly key: string;
+  readonly size: number;
+  readonly fillMs: number;
+}
+
+/** Takes a token. Returns 0, or the milliseconds until there is one. */
+export type TakeToken = (bucket: Bucket) => Promise<number>;
+
+// A bucket is stored as one number: the time at which it will be full again.
+const TAKE_TOKENS = `
+  local now, waits = tonumber(ARGV[1]), {}
+  for i, key in ipairs(KEYS) do
+    local debt = math.max((tonumber(redis.call('GET', key)) or now) - now, 0) + tonumber(ARGV[2 * i])
+    waits[i] = math.max(math.floor(debt - tonumber(ARGV[2 * i + 1])), 0)
+    if waits[i] == 0 then redis.call('SET', key, string.format('%.3f', now + debt), 'PX', math.ceil(debt)) end
+  end
+  return waits`;
+
+const LOCAL_BUCKETS = 50_000;
+
+/** Each instance keeps every bucket itself, and Redis adds them up. So without Redis a limit holds per instance. */
+export function createBuckets({ redis, leases, clock }: Foundation): TakeToken {
+  const fullAt = new LRUCache<string, number>({ max: LOCAL_BUCKETS });
+
+  function takeLocally({ key, size, fillMs }: Bucket): number {
+    const now = clock();
+    const debt = Math.max((fullAt.get(key) ?? now) - now, 0) + fillMs / size;
+    const wait = Math.max(Math.floor(debt - fillMs), 0);
+    if (wait === 0) fullAt.set(key, now + debt);
+    return wait;
+  }
+
+  const shared = createBatcher(async (buckets: Bucket[]) => {
+    const keys = buckets.map(({ key }) => `usm:throttle:${key}`);
+    const rates = buckets.flatMap(({ size, fillMs }) => [fillMs / size, fillMs]);
+    const waits = await redis?.eval(TAKE_TOKENS, keys.length, ...keys, clock(), ...rates).catch(() => undefined);
+    return (waits as number[] | undefined) ?? buckets.map(() => 0);
+  }, 4);
+
+  return async (bucket) => takeLocally(bucket) || (leases.current() ? shared.ask(bucket) : 0);
+}

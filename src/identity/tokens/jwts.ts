@@ -1,0 +1,92 @@
+import { LRUCache } from "lru-cache";
+import { type Clock, SECOND_MS } from "../../clock.js";
+import type { Session } from "../../sessions/session.js";
+import type { IdentitySettings } from "../settings.js";
+import { ACCESS_TOKEN_SECONDS } from "./key-schedule.js";
+import type { SigningKeys } from "./signing-keys.js";
+
+export interface AccessClaims {
+  readonly sub: string;
+  readonly tid?: string | undefined;
+  readonly tids: readonly string[];
+  readonly roles: readonly string[];
+  readonly scope: string;
+  readonly did?: string | undefined;
+  readonly amr: readonly string[];
+  /** The session's id. */
+  readonly jti: string;
+  readonly v: 1;
+}
+
+export type TokenSession = Pick<Session, "id" | "userId" | "orgId" | "roles" | "deviceId" | "amr">;
+
+export interface Jwts {
+  signAccess(session: TokenSession, tenantIds: readonly string[]): Promise<string>;
+  /**
+   * Undefined unless this is an unexpired access token of ours. That says nothing yet of whether the session in `jti`
+   * still lives. An outage is thrown.
+   */
+  verifyAccess(token: string): Promise<AccessClaims | undefined>;
+  /**
+   * Signs another kind of token, which `verifyAccess` refuses. Adds `iat` and `exp`, and `iss` and `aud` unless the
+   * claims have them. It lives 900 seconds at most, because a retired key is published no longer.
+   */
+  sign(type: `${string}+jwt`, claims: object, lifetimeSeconds: number): Promise<string>;
+}
+
+interface Verified {
+  readonly claims: AccessClaims;
+  readonly keyId: string;
+  readonly expiresAt: number;
+}
+
+const ACCESS_TYPE = "JWT";
+const REMEMBERED_TOKENS = 5000;
+
+export function createJwts(keys: SigningKeys, { issuer, audience, scope }: IdentitySettings, clock: Clock): Jwts {
+  // Spares the signature check alone: the expiry and the key are checked each time.
+  const remembered = new LRUCache<string, Verified>({ max: REMEMBERED_TOKENS });
+  let jose: typeof import("jose") | undefined;
+
+  async function sign(typ: string, claims: object, lifetimeSeconds: number): Promise<string> {
+    jose ??= await import("jose");
+    const key = await keys.signer();
+    const iat = Math.floor(clock() / SECOND_MS);
+    const exp = iat + Math.min(lifetimeSeconds, ACCESS_TOKEN_SECONDS);
+    const payload = Buffer.from(JSON.stringify({ iss: issuer, aud: audience, ...claims, iat, exp }));
+    return new jose.CompactSign(payload).setProtectedHeader({ alg: "EdDSA", typ, kid: key.id }).sign(key.privateKey);
+  }
+
+  async function check(token: string): Promise<Verified | undefined> {
+    jose ??= await import("jose");
+    const published = await keys.published();
+    try {
+      const { kid } = jose.decodeProtectedHeader(token);
+      const key = published.find(({ id }) => id === kid);
+      if (!key) return undefined;
+      const { payload } = await jose.jwtVerify<AccessClaims>(token, key.publicKey, {
+        ...{ issuer, audience, algorithms: ["EdDSA"], typ: ACCESS_TYPE },
+        ...{ requiredClaims: ["sub", "jti", "exp"], currentDate: new Date(clock()) },
+      });
+      const verified = { claims: payload, keyId: key.id, expiresAt: Number(payload.exp) * SECOND_MS };
+      remembered.set(token, verified);
+      return verified;
+    } catch {
+      return undefined;
+    }
+  }
+
+  return {
+    sign,
+    signAccess({ id, userId, orgId, roles, deviceId, amr }, tids) {
+      const tenant = { tid: orgId ?? undefined, tids, roles: roles ?? [] };
+      const claims: AccessClaims = { sub: userId, ...tenant, scope, did: deviceId ?? undefined, amr, jti: id, v: 1 };
+      return sign(ACCESS_TYPE, claims, ACCESS_TOKEN_SECONDS);
+    },
+    async verifyAccess(token) {
+      const verified = remembered.get(token) ?? (await check(token));
+      if (!verified || verified.expiresAt <= clock()) return undefined;
+      return (await keys.published()).some(({ id }) => id === verified.keyId) ? verified.claims : undefined;
+    },
+  };
+}

@@ -1,0 +1,70 @@
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { simpleParser } from "mailparser";
+import { expect, it, onTestFinished } from "vitest";
+import { DAY_MS } from "../../src/clock.js";
+import { startIdentity } from "../support/identity.js";
+import { PASSCODE } from "../support/usm-client.js";
+
+async function start(variables = {}) {
+  const usm = await startIdentity(variables);
+  onTestFinished(usm.stop);
+  return usm;
+}
+
+const register = ({ api }, email, headers = {}) =>
+  api.post("auth/register", { email, password: PASSCODE }, { headers });
+
+it("delays mail while the SMTP server is down, and then sends each once with a token that works", async () => {
+  const usm = await start();
+  await usm.mail.stop();
+  const emails = Array.from({ length: 10 }, (_, index) => `user${index}@example.com`);
+  for (const email of emails) expect((await register(usm, email)).status).toBe(201);
+  await usm.core.jobs.run("mail");
+  expect(usm.logs.join()).toContain("mail postponed");
+
+  const twin = await usm.startTwin();
+  await Promise.all([usm, twin].map(({ advance }) => advance(2 * DAY_MS)));
+  await usm.mail.start();
+  await Promise.all([usm, twin].map(({ advance }) => advance(60_000)));
+  await Promise.all([usm, twin].map(({ core }) => core.jobs.run("mail")));
+  for (const email of emails) {
+    expect((await usm.api.post("auth/email/verify", { token: (await usm.mailTo(email)).token })).status).toBe(200);
+  }
+  expect(usm.mail.unread).toEqual([]);
+  expect(await usm.sql`select 1 from mail_outbox`).toHaveLength(0);
+});
+
+it("builds links from the settings alone, and mails nobody who is not due one", async () => {
+  const usm = await start({
+    USM_PUBLIC_URL: "https://auth.example.com/id/",
+    USM_RESET_PASSWORD_URL: "https://app.example.com/reset?lang=de",
+    USM_MAIL_FROM: "Shop <hello@example.com>",
+  });
+  await register(usm, "ada@example.com", { "x-forwarded-host": "other.example.com" });
+  const { link, token, from } = await usm.mailTo("ada@example.com");
+  expect([link, from]).toEqual([
+    `https://auth.example.com/id/account/verify-email?token=${token}`,
+    '"Shop" <hello@example.com>',
+  ]);
+  await usm.api.post("auth/password/reset/request", { email: "ada@example.com" });
+  expect((await usm.mailTo("ada@example.com")).link).toMatch(/^https:\/\/app\.example\.com\/reset\?lang=de&token=prt_/);
+
+  await usm.api.post("auth/password/reset/request", { email: "nobody@example.com" });
+  await usm.api.post("auth/email/verify/resend", { email: (await usm.makeUser()).email });
+  await usm.core.jobs.run("mail");
+  expect(usm.mail.unread).toEqual([]);
+});
+
+it("writes mail to the data folder without an SMTP server", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "usm-mail-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const usm = await start({ SMTP_URL: "", USM_DATA_DIR: folder });
+  await register(usm, "ada@example.com");
+  await usm.core.jobs.run("mail");
+  const files = readdirSync(join(folder, "mail")).map((name) => join(folder, "mail", name));
+  expect(files).toEqual([expect.stringMatching(/\.eml$/)]);
+  expect(statSync(files[0]).mode & 0o777).toBe(0o600);
+  expect((await simpleParser(readFileSync(files[0]))).text).toContain(`${usm.url}/account/verify-email?token=evt_`);
+});
