@@ -1,5 +1,8 @@
 version: v2
 clean: true
+inputs:
+  - directory: proto
+  - directory: src/grpc-standard/proto
 plugins:
   - local: [node, node_modules/@bufbuild/protoc-gen-es/bin/protoc-gen-es]
     out: gen

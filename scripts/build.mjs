@@ -10,10 +10,21 @@ const STAMP = "dist/.build-stamp";
 const STEPS = "scripts/build-steps";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+if (isProductionInstall()) {
+  console.error("Not building: this install left out the development dependencies.");
+  process.exit(0);
+}
 if (needsInstall()) install();
 if (!existsSync(STAMP) || readFileSync(STAMP, "utf8") !== fingerprint(sources()) + fingerprint(outputs())) compile();
 for (const program of Object.values(readJson("package.json").bin ?? {})) {
   if (existsSync(program) && (statSync(program).mode & 0o111) !== 0o111) chmodSync(program, 0o755);
+}
+
+/** `npm ci --omit=dev` runs `prepare` too, and must not have the compiler put back behind its back. */
+function isProductionInstall() {
+  const { npm_lifecycle_event: event, npm_command: command } = process.env;
+  const isInstalled = existsSync("node_modules/.package-lock.json");
+  return event === "prepare" && command !== "pack" && isInstalled && !existsSync("node_modules/typescript");
 }
 
 function needsInstall() {
@@ -32,6 +43,9 @@ function needsInstall() {
 function install() {
   console.error("Installing dependencies...");
   const args = ["ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--loglevel=error"];
+  // `--ignore-scripts` keeps this from running `prepare`, which is this script. These two undo what `npm install
+  // --global` and `npm pack --dry-run` hand down.
+  args.push("--global=false", "--dry-run=false");
   const npm = process.env.npm_execpath;
   if (npm?.endsWith("npm-cli.js")) run("npm ci", process.execPath, [npm, ...args]);
   else run("npm ci", "npm", args, { shell: process.platform === "win32" });
