@@ -88,13 +88,13 @@ export function openNamespace(link: RedisLink, process: string, name: string): N
     },
     readRecords: (keys) => send((redis) => redis.mgetBuffer(keys.map(recordKey))),
     async fill(records, unmarked) {
-      await send((redis) => {
+      await send(async (redis) => {
         const pipeline = redis.pipeline();
         // A stamp is never used twice, so a marker that was dropped can never match a record again.
         for (const subject of unmarked)
           pipeline.set(markerKey(subject), randomText(16), "EX", MARKER_TTL_SECONDS, "NX");
         for (const [key, sealed] of records) pipeline.set(recordKey(key), sealed, "EX", RECORD_TTL_SECONDS);
-        return pipeline.exec();
+        for (const [error] of (await pipeline.exec()) ?? []) if (error) unlessOutOfMemory(error);
       });
     },
   };
