@@ -15,7 +15,7 @@ import { sessionHandlers } from "./sessions/rpc.js";
 export async function createFeatures(core: Core): Promise<Feature[]> {
   const implementations = [
     implement(services.SessionService, sessionHandlers(core)),
-    implement(services.ServiceAccountService, serviceAccountHandlers(core.serviceAccounts)),
+    implement(services.ServiceAccountService, serviceAccountHandlers(core.serviceAccounts, core.settings)),
     implement(services.ApiKeyService, apiKeyHandlers(core)),
     implement(services.DirectoryService, directoryHandlers(core)),
   ];

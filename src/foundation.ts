@@ -8,6 +8,7 @@ import type { Log } from "./observability/log.js";
 import { createMetrics, type Metrics } from "./observability/metrics.js";
 import { type Cursors, createCursors } from "./paging/cursors.js";
 import { createPool, type Pool } from "./postgres/pool.js";
+import { isBehindPooler } from "./postgres/pooler.js";
 import { prepareDatabase } from "./postgres/prepare-database.js";
 import { createLookupFactory, type LookupFactory } from "./revocation/cached-lookup.js";
 import { createLeaseKeeper, HEARTBEAT_MS, type LeaseKeeper } from "./revocation/lease.js";
@@ -61,8 +62,9 @@ export interface Foundation {
 
 export async function openFoundation(options: FoundationOptions): Promise<Foundation> {
   const { env, settings, log, clock, databaseUrl, adminToken, tamper } = options;
-  const prepare = settings.databasePrepare;
-  await prepareDatabase(databaseUrl, prepare, log);
+  await prepareDatabase(databaseUrl, false, log);
+  // A pooler may not keep prepared statements, so behind one they are used only when asked for.
+  const prepare = settings.databasePrepare ?? !(await isBehindPooler(databaseUrl));
 
   const jobs = createJobs(log);
   const cleanUps: (() => unknown)[] = [];

@@ -20,7 +20,7 @@ export interface Settings {
   readonly dataDir: string;
   readonly databaseUrl: string | undefined;
   readonly databasePoolSize: number;
-  readonly databasePrepare: boolean;
+  readonly databasePrepare: boolean | undefined;
   readonly redisUrl: string | undefined;
   readonly secret: string | undefined;
   readonly adminToken: string | undefined;
@@ -90,7 +90,7 @@ export function readSettings(env: Environment): Settings {
     dataDir: env.text("USM_DATA_DIR") ?? ".usm",
     databaseUrl,
     databasePoolSize: env.integer("USM_DATABASE_POOL_SIZE", { fallback: 10, min: 2, max: 500 }),
-    databasePrepare: env.flag("USM_DATABASE_PREPARE", true),
+    databasePrepare: env.text("USM_DATABASE_PREPARE") ? env.flag("USM_DATABASE_PREPARE", true) : undefined,
     redisUrl: env.url("REDIS_URL", ["redis", "rediss", "redis+sentinel", "rediss+sentinel"]),
     secret: env.secret("USM_SECRET"),
     adminToken: env.secret("USM_ADMIN_TOKEN"),

@@ -2,6 +2,7 @@ import { type DescMessage, fromBinary, fromJson, type JsonObject } from "@bufbui
 import { ConnectError } from "@connectrpc/connect";
 import { codeFromString } from "@connectrpc/connect/protocol-connect";
 import { ErrorDetailSchema } from "../../gen/usm/v1/errors_pb.js";
+import { assertKnownEnums } from "../contract/check-enums.js";
 import type { Fields } from "../contract/check-input.js";
 import { catalogue } from "../errors/catalogue.js";
 import { invalidField, Refusal } from "../errors/refusal.js";
@@ -47,6 +48,7 @@ export function unframe(body: Buffer): { payload: Buffer; compressed: boolean } 
 
 export function decodeMessage(type: DescMessage, payload: Buffer, binary: boolean): Fields {
   const json = binary ? undefined : (parseJsonBody(payload, undefined) as JsonObject);
+  if (json) assertKnownEnums(type, json);
   try {
     return json ? fromJson(type, json, { ignoreUnknownFields: true }) : fromBinary(type, payload);
   } catch (error) {
