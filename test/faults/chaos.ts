@@ -15,7 +15,7 @@ const times = (count: number, ways: string[]) => Array.from({ length: count }, (
 // Logins are slow on purpose, so the ways that need none come more often.
 const CROWD = [
   ...times(3, Object.keys(WAYS)),
-  ...times(14, ["close"]),
+  ...times(11, ["close"]),
   ...times(19, ["revoke a key", "revoke an account's keys", "revoke an org's keys"]),
 ];
 

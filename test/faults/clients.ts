@@ -31,7 +31,7 @@ export function createClients(cluster: Cluster, history: History, pick: (below: 
     });
     const repeated = attempts > 1;
     // A repeat may find its work done, and then leaves no audit row of its own.
-    if (reply.status === 200 && !repeated) history.writes.push({ path, requestId: reply.stats.request_id });
+    if (reply.status === 200 && !repeated) history.writes.push({ path, requestId: reply.requestId });
     return { ...reply, repeated };
   }
 

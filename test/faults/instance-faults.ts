@@ -67,8 +67,8 @@ export const INSTANCE_FAULTS: Record<string, Fault> = {
   async "clocks 5 s apart"(cluster, wave) {
     await cluster.restart(B, { flaw: "clock 5 s ahead" });
     const sentAt = Date.now();
-    const { timestamp_utc } = await cluster.instances[B].post("session/validate", {}).then(({ stats }) => stats);
-    expect(Date.parse(timestamp_utc) - sentAt).toBeGreaterThanOrEqual(5000);
+    const { time } = await cluster.instances[B].post("session/validate", {});
+    expect(Date.parse(time) - sentAt).toBeGreaterThanOrEqual(5000);
     return wave().finally(() => cluster.restart(B));
   },
 };

@@ -8,7 +8,7 @@ export type Write = (path: string, body: object, options?: { onTrueClock: boolea
 /** What one client keeps from wave to wave, so that new credentials follow old revokes of the same user and org. */
 export interface Holdings {
   user?: { user_id: string; email: string };
-  org?: { orgcode: string; service_account_guid: string };
+  org?: { orgcode: string; org_guid: string; service_account_guid: string };
 }
 
 export interface Stage {
@@ -44,9 +44,13 @@ export async function login(stage: Omit<Stage, "owner">): Promise<string> {
 
 async function orgOf({ write, held, owner: { user_id, session_guid } }: Stage) {
   if (!held.org) {
-    const { orgcode } = await write("org/create", { orgcode: unique("ORG"), owner_user_id: user_id, verified: true });
+    const { orgcode, org_guid } = await write("org/create", {
+      orgcode: unique("ORG"),
+      owner_user_id: user_id,
+      verified: true,
+    });
     const { service_account_guid } = await write("service_account/create", { session_guid, orgcode, roles: ["pvv"] });
-    held.org = { orgcode, service_account_guid };
+    held.org = { orgcode, org_guid, service_account_guid };
   }
   return { ...held.org, session_guid };
 }
@@ -71,14 +75,26 @@ function ofSession(path: string) {
 }
 
 /** The member's session lives on, but may no longer manage the org. */
-function ofMember(path: string, fields: object) {
+async function narrowRoles(stage: Stage): Promise<Revocation> {
+  const { orgcode } = await orgOf(stage);
+  const session_guid = await login(stage);
+  const member = { orgcode, user_id: stage.held.user.user_id };
+  await stage.write("org/member_set", { ...member, roles: ["service_account_admin"] });
+  const victim = { path: "service_account/list", body: { session_guid, orgcode } };
+  return { path: "org/member_set", body: { ...member, roles: ["reader"] }, victim, survivor: asSession(session_guid) };
+}
+
+/** Ends a session that was opened for an org, and leaves the user's other session alone. */
+function ofTenantSession(path: string, fields: object) {
   return async (stage: Stage): Promise<Revocation> => {
-    const { orgcode } = await orgOf(stage);
-    const session_guid = await login(stage);
-    const member = { orgcode, user_id: stage.held.user.user_id };
-    await stage.write("org/member_set", { ...member, roles: ["service_account_admin"] });
-    const victim = { path: "service_account/list", body: { session_guid, orgcode } };
-    return { path, body: { ...member, ...fields }, victim, survivor: asSession(session_guid) };
+    const { orgcode, org_guid: tenantId } = await orgOf(stage);
+    const survivor = asSession(await login(stage));
+    const { user_id, email } = stage.held.user;
+    await stage.write("org/member_set", { orgcode, user_id, roles: ["reader"] });
+    const { accessToken } = await stage.write("/api/v1/auth/login", { email, password: PASSCODE, tenantId });
+    stage.held.org = undefined;
+    const victim = { path: "/api/v1/users/me", body: { accessToken } };
+    return { path, body: { orgcode, user_id, ...fields }, victim, survivor };
   };
 }
 
@@ -106,8 +122,9 @@ export const WAYS: Record<string, (stage: Stage) => Promise<Revocation>> = {
   "doom the user": ofUser("user/status", { status: "doomed" }, true),
   "unverify the email": ofUser("user/email_status", { status: "unverified" }, true),
   "doom the email": ofUser("user/email_status", { status: "doomed" }, true),
-  "narrow a member's roles": ofMember("org/member_set", { roles: ["reader"] }),
-  "remove a member": ofMember("org/member_remove", {}),
+  "narrow a member's roles": narrowRoles,
+  "remove a member": ofTenantSession("org/member_remove", {}),
+  "doom a session's org": ofTenantSession("org/status", { status: "doomed" }),
   "suspend the org": ofKeys("org/status", { status: "suspended" }, true, (key) => key.org_status === "verified"),
   "doom the org": ofKeys("org/status", { status: "doomed" }, true),
   "doom the account": ofKeys("service_account/status", { status: "doomed" }, true),
