@@ -61,12 +61,7 @@ export async function revokeKey({ tx, now, audit, revoke }: Change, org: Org, id
   return keyOf(tx, org, id);
 }
 
-async function assertMayIssue(
-  tx: Db,
-  grant: Grant & { key?: ApiKey | undefined },
-  roles: readonly string[],
-  replacing?: ApiKey,
-): Promise<void> {
+async function assertMayIssue(tx: Db, grant: Grant, roles: readonly string[], replacing?: ApiKey): Promise<void> {
   if (roles.includes("owner")) assertOwner(grant, "make or rotate keys for an account with the role owner");
   // Read again under the org's lock: the caller's key may have been rotated since it was let in.
   if (grant.key) assertMayMint(await keyOf(tx, grant.org, grant.key.id), replacing);
