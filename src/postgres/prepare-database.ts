@@ -23,7 +23,9 @@ export async function prepareDatabase(url: string, prepare: boolean, log: Log): 
         const { code, message } = error as NodeJS.ErrnoException;
         const mayPass = isOutage(error) && !/^(28|3D)/.test(code ?? "");
         if (!mayPass || performance.now() > giveUpAt) {
-          throw new StartupError(`Cannot set up the database at DATABASE_URL: ${message || code}`);
+          // The driver hangs up on a standby, and says no more than that.
+          const hint = code === "CONNECTION_DESTROYED" ? ". It must lead to a primary, not a standby." : "";
+          throw new StartupError(`Cannot set up the database at DATABASE_URL: ${message || code}${hint}`);
         }
         await sleep(250);
       }

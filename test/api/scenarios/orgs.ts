@@ -52,6 +52,12 @@ export function orgScenarios(w: World) {
     const roles = ["service_account_admin", "nurse"];
     expect(member).toEqual({ ...user, orgcode, org_guid, roles, created_at_utc: w.iso() });
     expect(await w.verdict("service_account/list", asUser)).toBe("200");
+    expect((await w.ok("session/validate", asUser)).membership).toEqual({
+      orgcode,
+      org_guid,
+      org_status: "verified",
+      roles,
+    });
     const pages = await w.pages("org/member_list", { orgcode, limit: 1 }, { headers: w.service.asOperator });
     expect(pages).toMatchObject([{ members: [member] }, { members: [owner] }]);
 
@@ -60,6 +66,7 @@ export function orgScenarios(w: World) {
     expect(await w.admin("org/member_remove", target)).toEqual({ org_guid, user_id: user.user_id, removed: true });
     expect(await w.admin("org/member_remove", target)).toMatchObject({ removed: false });
     expect(await w.verdict("service_account/list", asUser)).toBe("404 not-found");
+    expect(await w.ok("session/validate", asUser)).not.toHaveProperty("membership");
     expect(await w.adminVerdict("org/member_set", { ...target, roles: ["a,b"] })).toBe("400 validation-error roles");
     expect(await w.adminVerdict("org/member_set", { orgcode, user_id: "usr_0", roles })).toBe("404 not-found");
   });

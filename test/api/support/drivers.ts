@@ -6,6 +6,7 @@ import { expect } from "vitest";
 import { ErrorDetailSchema } from "../../../gen/usm/v1/errors_pb.js";
 import { field as fieldOption } from "../../../gen/usm/v1/options_pb.js";
 import { isTimestamp, operations } from "../../../src/contract/operations.js";
+import { checkUsmResponse } from "../../support/openapi-check.js";
 import { usmClient } from "../../support/usm-client.js";
 
 // A driver takes a `/usm` path and body and answers in the `/usm` shape, whichever protocol it speaks. The translation
@@ -84,7 +85,9 @@ export const drivers = {
   usm(url: string) {
     const { post } = usmClient(url);
     async function call(path: string, body = {}, headers = {}) {
-      const { status, data, tag, details = {}, envelope, headers: sent } = await post(path, body, headers);
+      const response = await post(path, body, headers);
+      checkUsmResponse(path, response);
+      const { status, data, tag, details = {}, envelope, headers: sent } = response;
       if (status === 200) return { status, data };
       const { retryable, major } = envelope.error;
       return { status, tag, details, retryable, retryAfter: sent.get("retry-after"), message: major.message.en_US };
