@@ -8,10 +8,12 @@ import { asJson } from "./store.js";
 export type AccountRecord = Pick<ServiceAccount, "id" | "orgId" | "caption" | "roles"> & { readonly doomed: boolean };
 export type KeyRecord = Pick<ApiKey, "id" | "fingerprint" | "accountId" | "caption"> & KeyLimits;
 
+// Captions are read in NFC, as rows have them.
+
 export function findKeys(db: Db, rows: readonly KeyRow[]): Promise<KeyRecord[]> {
   return db<KeyRecord[]>`
-    select id, encode(fingerprint, 'hex') as fingerprint, service_account_id as account_id, caption, scopes, expires_at,
-      allowed_cidrs,
+    select id, encode(fingerprint, 'hex') as fingerprint, service_account_id as account_id,
+      normalize(caption) as caption, scopes, expires_at, allowed_cidrs,
       case when rate_limit is not null
         then json_build_object('limit', rate_limit, 'windowSeconds', rate_window_seconds) end as rate_limit
     from api_keys
@@ -23,10 +25,10 @@ export function findAccounts(db: Db, rows: readonly KeyRow[]): Promise<AccountRe
   const ids = rows.flatMap(({ account }) => ("id" in account ? account.id : []));
   const captions = rows.flatMap(({ account }) => ("caption" in account ? account.caption : []));
   return db<AccountRecord[]>`
-    select a.id, a.org_id, a.caption, a.roles, a.doomed_at is not null as doomed
+    select a.id, a.org_id, normalize(a.caption) as caption, a.roles, a.doomed_at is not null as doomed
     from service_accounts a join orgs o on o.id = a.org_id
     where o.orgcode = any(${rows.map(({ orgcode }) => orgcode)}::text[])
-      and (a.id = any(${ids}::text[]) or a.caption = any(${captions}::text[]))`;
+      and (a.id = any(${ids}::text[]) or normalize(a.caption) = any(${captions}::text[]))`;
 }
 
 export async function insertAccounts(tx: Db, accounts: readonly AccountRecord[], now: number): Promise<void> {

@@ -133,9 +133,9 @@ export function checkedKeyRow(given: GivenKey, extraRoles: readonly string[]): K
     orgcode: checkedOrgcode(short("orgcode", required("orgcode", given.orgcode), MAX_ORGCODE_LENGTH)),
     account: given.serviceAccountGuid
       ? { id: given.serviceAccountGuid }
-      : { caption: short("service_account", name, MAX_TEXT_LENGTH) },
+      : { caption: short("service_account", name.normalize("NFC"), MAX_TEXT_LENGTH) },
     roles,
-    caption: short("caption", given.caption, MAX_TEXT_LENGTH) || null,
+    caption: short("caption", given.caption.normalize("NFC"), MAX_TEXT_LENGTH) || null,
     ...checkedKeyLimits(given),
   };
 }

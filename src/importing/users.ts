@@ -50,7 +50,8 @@ async function planUsers(db: Db, rows: readonly UserRow[], lock: boolean, create
     const receipt = receiptFor(user.id, ["member", orgcode, asSet(roles)]);
     if (receipts.has(receipt)) return undefined;
     const org = orgs.get(orgcode);
-    if (!org && !createOrgs) throw invalidField("orgcode", "names no org: make it first, or ask the import to");
+    if (!org && !createOrgs)
+      throw invalidField("orgcode", "names no org: make it first, or use --create-orgs (create_orgs)");
     if (org?.status === "doomed") throw invalidField("orgcode", "names a doomed org");
     if (user.status === "doomed") throw invalidField("email", "belongs to a doomed user");
     const held = org && memberRoles.get(org.id + user.id);

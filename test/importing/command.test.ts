@@ -100,7 +100,7 @@ describe("usm import", () => {
     expect(await run(["users", file], { token: "wrong" })).toEqual({
       code: 1,
       stdout: "",
-      stderr: expect.stringMatching(/^usm: unauthorized: .*\n$/),
+      stderr: expect.stringMatching(/^note: Where verified is missing.*\nusm: unauthorized: .*\n$/),
     });
   });
 });

@@ -61,6 +61,7 @@ describe("a file of users", () => {
         .replace("false,,", "f,\\N,{}")
         .replace("owner cœur", '"{owner,cœur}"'),
       "as JSON Lines": JSON_LINES,
+      "as JSON Lines with comments": `# Users\n${JSON_LINES}\n// The end`,
       "as JSON Lines from PowerShell": iconv.encode(JSON_LINES.replace("\n", "\r\n\r\n"), "utf-16le", { addBOM: true }),
     }),
   )("%s gives the same rows", async (_name, content) => {
@@ -95,12 +96,26 @@ describe("a file of users", () => {
       'g@example.com,"never closed',
       "h@example.com,",
     ];
-    const causes = ["^6: There are more", "^7: email contains a NUL", "^8: user_id was rounded", "^9: The row ends"];
+    const causes = [
+      "^6: There are more",
+      "^7: email contains a NUL",
+      "^8: user_id was turned into a number",
+      "^9: The row ends",
+    ];
     expect(await read(lines.join("\r\n"))).toMatchObject([
       { line: 3 },
       ...causes.map((cause) => expect.stringMatching(cause)),
       { line: 10 },
       "11: A quote is never closed. Nothing from this line on was read.",
+    ]);
+  });
+
+  it("does not switch on what the old system had switched off", async () => {
+    const states = [",1,active", "2024-05-01 10:00:00,1,", ",0,", ",,Banned"];
+    const lines = states.map((state, index) => `u${index}@example.com,,${state}`);
+    expect(await read(["email,password_hash,deletedAt,is_active,status", ...lines].join("\n"))).toMatchObject([
+      { line: 2 },
+      ...["^3: deleted_at says", "^4: is_active says", "^5: status says"].map((cause) => expect.stringMatching(cause)),
     ]);
   });
 
@@ -130,6 +145,12 @@ describe("a file of users", () => {
   ])("%j is refused as a whole", async (content, cause) => {
     await expect(read(content)).rejects.toThrow(cause);
   });
+});
+
+it("reads a count as a sheet writes it, but guesses no thousands separator", () => {
+  const count = (value: string) => cellsOf({ limit: value }).count("limit");
+  expect(["1500", "1500.00", "1.5E+03"].map(count)).toEqual([1500, 1500, 1500]);
+  for (const value of ["1.000", "1,500", "1E+10"]) expect(() => count(value)).toThrow("whole number");
 });
 
 describe("a time in a cell", () => {

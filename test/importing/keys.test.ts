@@ -31,6 +31,15 @@ describe("importing keys", () => {
     expect(JSON.stringify(await usm.sql`select * from audit_events`)).not.toContain(sha256(a));
   });
 
+  it("finds an account by its caption, however the accents were saved", async () => {
+    const { orgcode, manager } = await usm.makeOrg();
+    const account = await usm.ok("service_account/create", { ...manager, caption: "Cafe\u0301", roles: ["pma"] });
+    const secret = unique("sk_");
+    const row = (name: string) => ({ key_hash: sha256(secret), orgcode, service_account: name, caption: name });
+    expect(await importKeys([row("Caf\u00e9"), row("Cafe\u0301")])).toEqual([1, 1, []]);
+    expect((await validate(secret)).data.service_account_guid).toBe(account.service_account_guid);
+  });
+
   it("carries a key's limits over", async () => {
     const { orgcode } = await usm.makeOrg();
     const [limited, expired] = [unique("sk_"), unique("sk_")];

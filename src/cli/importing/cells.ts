@@ -43,6 +43,12 @@ function asTime(text: string): number | undefined {
   return time !== undefined && time >= 0 && time <= LATEST_TIME ? time : undefined;
 }
 
+/** `1.000` is refused: it is one or a thousand, depending on the country. */
+function asCount(text: string): number | undefined {
+  const count = /^\d+(\.00?|(\.\d+)?E\+?\d+)?$/i.test(text) ? Number(text) : Number.NaN;
+  return Number.isInteger(count) && count <= INT32_MAX ? count : undefined;
+}
+
 export function cellsOf(values: Readonly<Record<string, unknown>>): Cells {
   const text = (field: string): string => asText(values[field], field);
 
@@ -71,11 +77,6 @@ export function cellsOf(values: Readonly<Record<string, unknown>>): Cells {
       return bare.split(/[\s,;|]+/).filter(Boolean);
     },
     time: (field) => parsed(field, asTime, "must be a time with the year first, such as 2031-01-31T09:30:00Z"),
-    count: (field) =>
-      parsed(
-        field,
-        (digits) => (/^\d+(\.0)?$/.test(digits) && Number(digits) <= INT32_MAX ? Number(digits) : undefined),
-        `must be a whole number of at most ${INT32_MAX}, without separators`,
-      ),
+    count: (field) => parsed(field, asCount, `must be a whole number of at most ${INT32_MAX}, without separators`),
   };
 }

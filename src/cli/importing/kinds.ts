@@ -7,11 +7,27 @@ import type { Claim } from "./seen.js";
 /** One kind of file. */
 export interface Kind extends Columns {
   readonly path: string;
+  /** Said once, at the first row that lacks this field. */
+  readonly caution?: { readonly field: string; readonly text: string };
   /** The row as the API takes it, and what it claims. It is checked here too, so that a bad row claims nothing. */
   read(cells: Cells, line: number): { readonly row: object; readonly claims: readonly Claim[] };
 }
 
 const ORGCODE = ["org", "organization", "organisation", "tenant"];
+
+// An export often holds what its system had switched off, and an import must not switch that on again.
+const OFF_FLAGS = ["revoked", "revoked_at", "deleted", "deleted_at", "disabled", "banned", "blocked", "suspended"];
+const ON_FLAGS = ["enabled", "active", "is_active"];
+const OFF_STATUS = /^(revoked|deleted|disabled|banned|blocked|suspended|doomed|inactive|deactivated)$/i;
+const STATE_COLUMNS = Object.fromEntries([...OFF_FLAGS, ...ON_FLAGS, "status"].map((field) => [field, []]));
+
+function assertSwitchedOn(cells: Cells): void {
+  const field =
+    OFF_FLAGS.find((name) => cells.flag(name)) ??
+    ON_FLAGS.find((name) => cells.flag(name) === false) ??
+    (OFF_STATUS.test(cells.text("status")) ? "status" : undefined);
+  if (field) throw invalidField(field, "says that this row is switched off, and importing it would switch it on");
+}
 
 const some = <T extends { readonly length: number }>(value: T): T | undefined => (value.length > 0 ? value : undefined);
 
@@ -25,8 +41,11 @@ const users: Kind = {
     user_id: ["id", "uid"],
     orgcode: ORGCODE,
     roles: ["role"],
+    ...STATE_COLUMNS,
   },
+  caution: { field: "verified", text: "Where verified is missing, a new user is unverified and cannot log in yet." },
   read(cells, line) {
+    assertSwitchedOn(cells);
     const given = {
       line,
       email: cells.text("email"),
@@ -36,8 +55,11 @@ const users: Kind = {
       orgcode: cells.text("orgcode"),
       roles: cells.list("roles"),
     };
-    if (/^\d([.,]\d+)?E\+\d+$/i.test(given.userId)) {
-      throw invalidField("user_id", "was rounded by a spreadsheet: format the column as text and export it again");
+    if (/^(\d([.,]\d+)?E\+\d+|\d+\.0)$/i.test(given.userId)) {
+      throw invalidField(
+        "user_id",
+        "was turned into a number by a spreadsheet: format the column as text and export it again",
+      );
     }
     const { email, passcodeHash, verified, id, orgcode, roles } = checkedUserRow(given);
     // A user may have a row for each of their orgs.
@@ -80,8 +102,10 @@ const keys: Kind = {
     allowed_cidrs: ["allowed_ips", "cidrs"],
     rate_limit: [],
     rate_window_seconds: ["window_seconds"],
+    ...STATE_COLUMNS,
   },
   read(cells, line) {
+    assertSwitchedOn(cells);
     const given = {
       line,
       keyHash: cells.text("key_hash"),

@@ -13,6 +13,11 @@ const MAX_SHAPES = 256;
 
 const isObject = (json: unknown): json is object => typeof json === "object" && json !== null && !Array.isArray(json);
 
+/** An empty line, a comment, a Markdown fence, or the Ctrl-Z that ends a file from DOS. */
+export function saysNothing(line: string): boolean {
+  return /^\s*($|#|\/\/|```)/.test(line) || line === "\x1a";
+}
+
 function parseObject(text: string): object | undefined {
   try {
     const json: unknown = JSON.parse(text);
@@ -55,7 +60,7 @@ export async function* readJsonLines(
   function toRecord(text: string): FileRecord | [] {
     line++;
     if (text.length > MAX_RECORD_BYTES) return { line, problem: "The line is over 1 MiB." };
-    if (text.trim() === "" || text === "\x1a") return [];
+    if (saysNothing(text)) return [];
     const parsed = parseObject(text.trim());
     if (!parsed) return { line, problem: "The line is not one whole JSON object." };
     const json = flatten(parsed);

@@ -1,7 +1,7 @@
 import { usageError } from "../exit-codes.js";
 import type { Columns, FileRecord } from "./columns.js";
 import { readCsv } from "./read-csv.js";
-import { readJsonLines } from "./read-json-lines.js";
+import { readJsonLines, saysNothing } from "./read-json-lines.js";
 
 const HEAD_CHARACTERS = 64 * 1024;
 
@@ -21,5 +21,6 @@ export async function* readRecords(
   if (/^\s*(\[\s*[{\]]|\{\s*[\r\n])/.test(head)) {
     throw usageError("The file is JSON, not JSON Lines, which has one object on each line. jq -c can convert it.");
   }
-  yield* (/^\s*\{/.test(head) ? readJsonLines : readCsv)(head, texts, columns, note);
+  const first = head.split(/[\r\n]/).find((line) => !saysNothing(line));
+  yield* (first?.trimStart().startsWith("{") ? readJsonLines : readCsv)(head, texts, columns, note);
 }

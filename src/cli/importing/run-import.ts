@@ -46,10 +46,15 @@ export async function runImport(name: keyof typeof kinds, file: string, options:
   const report = createReport(options);
   const batches = createBatches(createSend(kind.path, options), (answer) => report.answer(answer, source.fraction()));
   const admit = createSeen();
+  let { caution } = kind;
 
   function take(record: FileRecord): Promise<void> | undefined {
     const { line } = record;
     if ("problem" in record) return batches.refuse({ line, field: "", message: record.problem });
+    if (caution && !(caution.field in record.cells)) {
+      report.note(caution.text);
+      caution = undefined;
+    }
     try {
       const { row, claims } = kind.read(cellsOf(record.cells), line);
       const bytes = Buffer.byteLength(JSON.stringify(row)) + 1;
