@@ -13,7 +13,7 @@ async function ownerKey(fields = {}) {
   return { manager, own: { orgcode, ...(await usm.makeKey(manager, ["owner"], fields)) } };
 }
 
-it.each(["api_key/list", "audit/list", "api_key/revoke_all"])(
+it.each(["api_key/list", "service_account/list", "audit/list", "api_key/revoke_all"])(
   "holds a key to its networks at %s, whatever the request says",
   async (path) => {
     const { own } = await ownerKey({ allowed_cidrs: ["203.0.113.0/24"] });
@@ -61,11 +61,4 @@ it("lets one of a key's parallel rotations of itself succeed", async () => {
   const { own } = await ownerKey();
   const rotations = Array.from({ length: 4 }, () => usm.post("api_key/rotate", { ...own, grace_seconds: 600 }));
   expect((await Promise.all(rotations)).map(({ status }) => status).sort()).toEqual([200, 403, 403, 403]);
-});
-
-it("holds a key to its networks when it manages service accounts", async () => {
-  const near = await ownerKey({ allowed_cidrs: ["127.0.0.1"] });
-  const far = await ownerKey({ allowed_cidrs: ["203.0.113.7"] });
-  expect((await usm.post("service_account/list", near.own)).status).toBe(200);
-  expect((await usm.post("service_account/list", { ...far.own, client_ip: "203.0.113.7" })).tag).toBe("ip-not-allowed");
 });
