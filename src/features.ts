@@ -3,6 +3,7 @@ import { apiKeyHandlers } from "./api-keys/rpc.js";
 import { auditFeature } from "./audit/feature.js";
 import type { Core } from "./core.js";
 import { directoryHandlers } from "./directory/rpc.js";
+import { gatewayFeature } from "./gateway/feature.js";
 import { grpcStandardFeature } from "./grpc-standard/feature.js";
 import { identityFeature } from "./identity/feature.js";
 import { importFeature } from "./importing/feature.js";
@@ -19,9 +20,11 @@ export async function createFeatures(core: Core): Promise<Feature[]> {
     implement(services.ApiKeyService, apiKeyHandlers(core)),
     implement(services.DirectoryService, directoryHandlers(core)),
   ];
+  const identity = await identityFeature(core);
   return [
     { implementations },
-    await identityFeature(core),
+    identity,
+    gatewayFeature(core, identity.jwts),
     await auditFeature(core),
     await importFeature(core),
     await grpcStandardFeature(core),

@@ -39,6 +39,7 @@ export const catalogue = {
   "email-unverified": kind(401, "unauthenticated", "The session ended because its user's email became unverified."),
   "email-doomed": kind(401, "unauthenticated", "The session ended because its user's email was doomed."),
   "invalid-api-key": kind(401, "unauthenticated", "The API key is not valid."),
+  unauthenticated: kind(401, "unauthenticated", "The request has no live session, access token or API key."),
   unauthorized: kind(401, "unauthenticated", "This call needs the admin token as a bearer token."),
 
   "user-not-verified": kind(403, "permission_denied", "The user is not verified."),
@@ -47,6 +48,7 @@ export const catalogue = {
   "not-owner": kind(403, "permission_denied", "The caller's roles in the org do not allow this."),
   "insufficient-scope": kind(403, "permission_denied", "The API key lacks a required scope."),
   "ip-not-allowed": kind(403, "permission_denied", "The API key may not be used from this address."),
+  forbidden: kind(403, "permission_denied", "The credential is live, but may not pass the gateway."),
   "org-write-blocked": kind(403, "permission_denied", "The org is not verified."),
 
   "session-not-found": kind(404, "not_found", "There is no such session."),

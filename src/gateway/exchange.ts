@@ -1,0 +1,40 @@
+import { type Clock, SECOND_MS } from "../clock.js";
+import type { Jwts } from "../identity/tokens/jwts.js";
+import { newId } from "../secrets/ids.js";
+import type { Principal } from "./principals.js";
+
+const MAX_SECONDS = 300;
+
+export interface Exchanged {
+  readonly token: string;
+  readonly lifetimeSeconds: number;
+  readonly expiresAt: number;
+}
+
+/** Signs what is known of a principal. Its `typ` is not an access token's, which is why no route of ours takes it. */
+export async function exchange(
+  { jwts, clock }: { jwts: Jwts; clock: Clock },
+  principal: Principal,
+  { audience, ttlSeconds = MAX_SECONDS }: { audience: string; ttlSeconds?: number | undefined },
+): Promise<Exchanged> {
+  const { id, type, credentialId, orgGuid, orgcode, orgStatus, roles, scopes, amr, endsAt } = principal;
+  const claims = {
+    ...(audience && { aud: audience }),
+    sub: id,
+    principal_type: type,
+    credential_id: credentialId,
+    tid: orgGuid,
+    orgcode,
+    org_status: orgStatus,
+    roles,
+    scope: scopes.join(" "),
+    amr,
+    jti: newId("tok"),
+    v: 1,
+  };
+  const remainingSeconds = Math.floor((endsAt - clock()) / SECOND_MS);
+  const lifetimeSeconds = Math.max(Math.min(ttlSeconds, remainingSeconds), 1);
+  const token = await jwts.sign("usm-exchange+jwt", claims, lifetimeSeconds);
+  const { exp } = JSON.parse(Buffer.from(token.split(".")[1] ?? "", "base64url").toString());
+  return { token, lifetimeSeconds, expiresAt: exp * SECOND_MS };
+}

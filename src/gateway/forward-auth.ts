@@ -1,0 +1,97 @@
+import type { OutgoingHttpHeaders } from "node:http";
+import type { Core } from "../core.js";
+import { catalogue } from "../errors/catalogue.js";
+import { Refusal } from "../errors/refusal.js";
+import { clientIpOf } from "../server/client-ip.js";
+import { createEnvelopes } from "../server/envelope.js";
+import { type Call, newCall } from "../server/handlers.js";
+import { bearerToken, headerOf, type Route, send } from "../server/http.js";
+import type { Demands, Identify, Presented, Principal } from "./principals.js";
+
+const NAME = "auth";
+
+/** Roles and codes are users' text: whatever is not plain ASCII, or would split a list, is percent-encoded. */
+function headerText(values: readonly (string | undefined)[]): string {
+  return values.map((value = "") => value.replace(/[^!-$&-+\--~]+/g, encodeURIComponent)).join(",");
+}
+
+/** Every header is always there, if only empty, so a proxy that copies them overwrites any that the client sent. */
+function principalHeaders(principal: Principal): OutgoingHttpHeaders {
+  const { type, id, credentialId } = principal;
+  const isUser = type === "user";
+  return {
+    "x-usm-principal-type": type,
+    "x-usm-user-id": isUser ? id : "",
+    "x-usm-session-id": isUser ? credentialId : "",
+    "x-usm-service-account-guid": isUser ? "" : id,
+    "x-usm-api-key-id": isUser ? "" : credentialId,
+    "x-usm-org-guid": principal.orgGuid ?? "",
+    "x-usm-orgcode": headerText([principal.orgcode]),
+    "x-usm-org-status": principal.orgStatus ?? "",
+    "x-usm-roles": headerText(principal.roles),
+    "x-usm-scopes": headerText(principal.scopes),
+  };
+}
+
+function demandsOf(url: string): Demands {
+  const start = url.indexOf("?");
+  if (start < 0) return { orgcode: "" };
+  const query = new URLSearchParams(url.slice(start));
+  const all = (name: string): string[] => query.getAll(name).flatMap((list) => list.split(/[\s,]+/).filter(Boolean));
+  // Some proxies add the client's own query. Repeats can then only ask for more: two codes name no org.
+  const orgcode = all("orgcode").join(",").replaceAll("\0", ",");
+  return { orgcode, roles: all("required_roles"), scopes: all("required_scopes") };
+}
+
+/** A proxy understands only 401 and 403 as "no". An outage stays an outage. */
+function forProxy(refusal: Refusal): Refusal {
+  const { tag, message, retryAfterSeconds } = refusal;
+  const { status, code } = catalogue[tag];
+  if (status === 401 || status === 403 || status >= 500) return refusal;
+  const isDead = code === "unauthenticated" || tag === "session-not-found";
+  return new Refusal(isDead ? "unauthenticated" : "forbidden", {
+    message,
+    retryAfterSeconds,
+    details: { reason: tag },
+  });
+}
+
+/** `/usm/auth`, for any method. It reads headers only, and none of them an `x-usm-*` one. */
+export function forwardAuthRoute(core: Core, identify: Identify): Route {
+  const { settings, loadLimit, metrics } = core;
+  const envelopes = createEnvelopes(core.clock);
+
+  function presentedBy({ headers, socket }: Call): Presented {
+    const bearer = bearerToken(headers);
+    if (bearer) return { kind: bearer.includes(".") ? "access-token" : "guid", secret: bearer };
+    const secret = headerOf(headers, "x-api-key")?.trim();
+    if (!secret) throw new Refusal("unauthenticated");
+    return { kind: "key", secret, clientIp: () => clientIpOf(socket?.remoteAddress, headers, settings.isTrustedProxy) };
+  }
+
+  return {
+    path: "/usm/auth",
+    async serve(request, response) {
+      const call = newCall(request.headers, request.socket);
+      const startedAt = performance.now();
+      const admitted = loadLimit.enter();
+      let outcome = "ok";
+      response.setHeader("cache-control", "no-store");
+      try {
+        if (!admitted) throw new Refusal("overloaded");
+        const principal = await identify(call.cause, presentedBy(call), demandsOf(request.url ?? ""));
+        send(response, 200, { ...principalHeaders(principal), "x-request-id": call.cause.requestId }, "");
+      } catch (error) {
+        const refusal = core.toRefusal(error, call.cause.requestId);
+        const answer = forProxy(refusal);
+        outcome = refusal.tag;
+        response.setHeader("x-usm-error", refusal.tag);
+        if (catalogue[answer.tag].status === 401) response.setHeader("www-authenticate", "Bearer");
+        envelopes.sendFailure(response, { name: NAME, call, startedAt, requestBytes: 0 }, answer);
+      } finally {
+        if (admitted) loadLimit.leave();
+        metrics.recordCall(NAME, outcome, (performance.now() - startedAt) / 1000);
+      }
+    },
+  };
+}

@@ -1,0 +1,172 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from "vitest";
+import { packageRoot } from "../../src/package-root.js";
+import { identityClient } from "../support/identity.js";
+import { freePort } from "../support/ports.js";
+import { describeWith, findProgram } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
+import { type Service, startService } from "../support/service.js";
+
+let service: Service;
+beforeAll(async () => {
+  service = await startService({ USM_TRUSTED_PROXIES: "127.0.0.1" });
+});
+afterAll(() => service.stop());
+
+const bearer = (token) => ({ authorization: `Bearer ${token}` });
+const usmHeaders = (entries) => Object.fromEntries([...entries].filter(([name]) => name.startsWith("x-usm-")));
+
+async function ask(headers, { query = "", method = "GET", url = service.url } = {}) {
+  const response = await fetch(`${url}/usm/auth${query}`, { method, headers });
+  await response.arrayBuffer();
+  const outcome = `${response.status} ${response.headers.get("x-usm-error") ?? "ok"}`;
+  return { outcome, principal: usmHeaders(response.headers), retryAfter: response.headers.get("retry-after") };
+}
+
+describe("/usm/auth", () => {
+  it("names the user of a guid, for any method, and their roles in an org that is asked for", async () => {
+    const { manager, owner, orgcode, org_guid } = await service.makeOrg();
+    await service.admin("org/member_set", { orgcode, ...owner, roles: ["owner", "café%"] });
+    const headers = bearer(manager.session_guid);
+    for (const method of ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]) {
+      const { principal } = await ask(headers, { method });
+      expect(principal).toMatchObject({
+        "x-usm-principal-type": "user",
+        "x-usm-user-id": owner.user_id,
+        "x-usm-roles": "",
+      });
+    }
+    const { principal } = await ask(headers, { query: `?orgcode=${orgcode.toLowerCase()}&required_roles=Owner` });
+    expect(principal).toMatchObject({ "x-usm-org-guid": org_guid, "x-usm-roles": "owner,caf%C3%A9%25" });
+
+    const other = await service.makeOrg();
+    for (const [query, outcome] of [
+      [`?orgcode=${other.orgcode}`, "403 not-found"],
+      [`?orgcode=${other.orgcode}&orgcode=${orgcode}`, "403 not-found"],
+      ["?orgcode=%00", "403 not-found"],
+      ["?required_roles=owner", "403 not-owner"],
+      ["?required_scopes=read", "403 insufficient-scope"],
+    ]) {
+      expect((await ask(headers, { query })).outcome).toBe(outcome);
+    }
+  });
+
+  it("answers 401 for every credential that is missing, unknown or ended", async () => {
+    const user = await service.makeUser();
+    const [closed, live] = [await service.login(user), await service.login(user)];
+    await service.ok("session/close", { session_guid: closed });
+    const [{ session_guid: handle }] = (await service.admin("user/session_list", user)).sessions;
+    const { token } = await service.ok("token/exchange", { session_guid: live });
+    const asked = [{}, bearer("invented"), bearer(closed), bearer(handle), bearer(token), { "x-api-key": "invented" }];
+    expect(await Promise.all(asked.map(async (headers) => (await ask(headers)).outcome))).toEqual([
+      "401 unauthenticated",
+      "401 session-not-found",
+      "401 session-doomed",
+      "401 session-not-found",
+      "401 unauthenticated",
+      "401 invalid-api-key",
+    ]);
+  });
+
+  it("holds a key to its scopes, networks and rate limit, and spends quota only on a pass", async () => {
+    const { manager } = await service.makeOrg();
+    const limits = {
+      scopes: ["a:read"],
+      allowed_cidrs: ["192.0.2.0/24"],
+      rate_limit: { limit: 1, window_seconds: 3600 },
+    };
+    const key = await service.makeKey(manager, ["pvv"], limits);
+    const inside = { "x-api-key": key.api_key, "x-forwarded-for": "192.0.2.7" };
+
+    expect((await ask({ ...inside, "x-forwarded-for": "192.0.2.7, 198.51.100.1" })).outcome).toBe("403 ip-not-allowed");
+    expect((await ask(inside, { query: "?required_scopes=a:read,a:write" })).outcome).toBe("403 insufficient-scope");
+    expect((await ask(inside, { query: "?orgcode=ANOTHER" })).outcome).toBe("403 not-found");
+    expect((await ask(inside, { query: "?required_scopes=a:read" })).principal).toMatchObject({
+      "x-usm-api-key-id": key.api_key_id,
+      "x-usm-orgcode": manager.orgcode,
+      "x-usm-scopes": "a:read",
+      "x-usm-user-id": "",
+    });
+    expect(await ask(inside)).toMatchObject({
+      outcome: "403 rate-limited",
+      retryAfter: expect.stringMatching(/^\d+$/),
+    });
+  });
+});
+
+describeWith("redis-server", "/usm/auth on another instance with a warm cache", () => {
+  it("drops a role, and then the access token, at once", async () => {
+    const redis = await startRedis();
+    const first = await startService({ REDIS_URL: redis.url });
+    const second = await startService({
+      REDIS_URL: redis.url,
+      DATABASE_URL: first.databaseUrl,
+      USM_PUBLIC_URL: first.url,
+    });
+    onTestFinished(() => second.stop().then(first.stop).then(redis.stop));
+    const { owner, orgcode } = await first.makeOrg();
+    const { accessToken } = await identityClient(first.url).login(owner);
+    const askSecond = () => ask(bearer(accessToken), { url: second.url });
+    const metrics = () => askSecond().then(() => second.core.metrics.registry.metrics());
+    await expect.poll(metrics, { timeout: 20_000 }).toMatch(/kind="session-id-\d+",result="hit"} [1-9]/);
+
+    expect((await askSecond()).principal["x-usm-roles"]).toBe("owner");
+    await first.admin("org/member_set", { orgcode, ...owner, roles: ["viewer"] });
+    expect((await askSecond()).principal["x-usm-roles"]).toBe("viewer");
+    await first.admin("org/member_remove", { orgcode, ...owner });
+    expect((await askSecond()).outcome).toBe("401 revoked");
+  });
+});
+
+describeWith("nginx", "behind nginx, configured as the docs say", () => {
+  it("passes on who it is, and none of the x-usm headers that the client sent", async () => {
+    const upstream = createServer((request, response) =>
+      response.end(JSON.stringify(usmHeaders(Object.entries(request.headers)))),
+    );
+    await once(upstream.listen(0, "127.0.0.1"), "listening");
+    const [folder, port] = [mkdtempSync(join(tmpdir(), "usm-nginx-")), await freePort()];
+    const locations = /```nginx\n(.*?)```/s
+      .exec(readFileSync(join(packageRoot, "docs/gateways.md"), "utf8"))[1]
+      .replace("http://127.0.0.1:8080", service.url)
+      .replace("127.0.0.1:3000;", `127.0.0.1:${upstream.address().port};`);
+    const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map((name) => `${name}_temp_path ${name};`);
+    const http = `access_log off; ${temporary.join(" ")} server { listen 127.0.0.1:${port}; ${locations} }`;
+    writeFileSync(
+      join(folder, "nginx.conf"),
+      `daemon off; master_process off; pid nginx.pid; events {} http { ${http} }`,
+    );
+    const nginx = spawn(findProgram("nginx"), ["-p", folder, "-c", "nginx.conf", "-e", "stderr"], { stdio: "inherit" });
+    onTestFinished(async () => {
+      if (nginx.kill()) await once(nginx, "exit");
+      upstream.close();
+      rmSync(folder, { recursive: true });
+    });
+
+    const { manager, owner } = await service.makeOrg();
+    const key = await service.makeKey(manager);
+    const names = Object.keys((await ask(bearer(manager.session_guid))).principal);
+    const forged = Object.fromEntries(names.map((name) => [name, "forged"]));
+    const through = (headers) =>
+      fetch(`http://127.0.0.1:${port}/orders`, { method: "POST", body: "x", headers: { ...forged, ...headers } });
+    await expect.poll(async () => (await through({})).status, { timeout: 20_000 }).toBe(401);
+
+    expect(await (await through(bearer(manager.session_guid))).json()).toEqual({
+      "x-usm-principal-type": "user",
+      "x-usm-user-id": owner.user_id,
+      "x-usm-session-id": expect.stringMatching(/^ses_/),
+    });
+    const asKey = await (await through({ "x-api-key": key.api_key })).json();
+    expect(asKey).toMatchObject({ "x-usm-service-account-guid": key.service_account_guid, "x-usm-roles": "pvv" });
+    expect(Object.values(asKey)).not.toContain("forged");
+
+    const fenced = await service.makeKey(manager, ["pvv"], { allowed_cidrs: ["192.0.2.0/24"] });
+    expect((await through({ "x-api-key": fenced.api_key, "x-forwarded-for": "192.0.2.7" })).status).toBe(403);
+    await service.ok("api_key/revoke", { ...manager, ...key });
+    expect((await through({ "x-api-key": key.api_key })).status).toBe(401);
+  });
+});
