@@ -45,9 +45,15 @@ export interface CommandSpec {
   readonly maxPageSize?: number;
 }
 
-/** Written by the build, from the descriptors. */
+export interface Manifest {
+  readonly operations: readonly CommandSpec[];
+  /** The summary of each command that has a file in commands/, by its name. */
+  readonly summaries: Readonly<Record<string, string>>;
+}
+
+/** Written by the build. */
 export const MANIFEST_FILE: URL = new URL("manifest.json", import.meta.url);
 
-export function readManifest(): CommandSpec[] {
+export function readManifest(): Manifest {
   return JSON.parse(readFileSync(MANIFEST_FILE, "utf8"));
 }

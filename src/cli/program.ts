@@ -1,9 +1,8 @@
-import { readdirSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import type { StartupError } from "../startup-error.js";
 import { version } from "../version.js";
 import { type CommandError, ExitCode, endQuietlyOnClosedPipe } from "./exit-codes.js";
-import { type CommandSpec, readManifest } from "./manifest.js";
+import { type CommandSpec, type Manifest, readManifest } from "./manifest.js";
 import { operationCommand } from "./operation-command.js";
 import { terminalText } from "./terminal-text.js";
 
@@ -25,13 +24,14 @@ function addOperation(program: Command, spec: CommandSpec, programName: string):
       parent.commands.find((command) => command.name() === word) ??
       parent
         .command(word)
-        .summary(`Has commands of its own: see "${word} --help".`)
         .helpGroup(`${spec.group} commands:`)
         .addHelpText("after", `\nExample:\n  ${[programName, ...spec.words, spec.example].join(" ").trimEnd()}`);
   }
   // A command with a file of its own stands in for the derived one of the same name.
   if (parent.commands.some((command) => command.name() === spec.words.at(-1))) return;
   parent.addCommand(operationCommand(spec, programName).helpGroup(`${spec.group} commands:`));
+  if (parent !== program)
+    parent.summary(`Has the commands ${parent.commands.map((child) => child.name()).join(", ")}.`);
 }
 
 function configure(command: Command, line: string): void {
@@ -60,20 +60,22 @@ function configure(command: Command, line: string): void {
   for (const child of command.commands) configure(child, `${line} ${child.name()}`);
 }
 
-/** Builds only the command that `wanted` names, or all of them when it names none, as for the help. */
-async function createProgram(name: string, specs: readonly CommandSpec[], wanted?: string): Promise<Command> {
+/** Builds only the command that `wanted` names, or an overview of all when it names none. */
+async function createProgram(name: string, { operations, summaries }: Manifest, wanted?: string): Promise<Command> {
   const program = new Command(name)
     .description("Sessions, service accounts and API keys")
     .version(version)
     .addHelpText("after", helpFooter(name));
-  const written = readdirSync(COMMANDS).flatMap((file) => /^([\w-]+)\.js$/.exec(file)?.[1] ?? []);
-  const isKnown = [...written, ...specs.map(({ words }) => words[0])].includes(wanted);
-  const isWanted = (word?: string): boolean => !isKnown || word === wanted;
+  const isKnown = [...Object.keys(summaries), ...operations.map(({ words }) => words[0])].includes(wanted);
 
-  for (const word of written.filter(isWanted)) {
-    program.addCommand((await import(new URL(`${word}.js`, COMMANDS).href)).command());
+  for (const [word, summary] of Object.entries(summaries)) {
+    if (word === wanted) program.addCommand((await import(new URL(`${word}.js`, COMMANDS).href)).command());
+    else if (!isKnown) program.command(word).summary(summary);
   }
-  for (const spec of specs) if (isWanted(spec.words[0])) addOperation(program, spec, name);
+  for (const spec of operations) {
+    if (spec.words[0] === wanted) addOperation(program, spec, name);
+    else if (!isKnown) addOperation(program, { ...spec, flags: [] }, name);
+  }
   configure(program, name);
   return program;
 }
@@ -84,7 +86,8 @@ function commandFirst(args: readonly string[]): string[] {
   while (/^--(json$|(profile|base-url|timeout)(=|$))/.test(args[start] ?? "")) {
     start += args[start] === "--json" || args[start]?.includes("=") ? 1 : 2;
   }
-  const rest = args.slice(start);
+  // After a leading `--` the parser would still run a command, so that command must be the one that is built.
+  const rest = args.slice(args[start] === "--" ? start + 1 : start);
   const firstOption = rest.findIndex((arg) => arg.startsWith("-"));
   return rest.toSpliced(firstOption < 0 ? rest.length : firstOption, 0, ...args.slice(0, start));
 }
@@ -108,10 +111,10 @@ function report(error: unknown): number {
 export async function runProgram(
   name: string,
   written: readonly string[],
-  specs: readonly CommandSpec[] = readManifest(),
+  manifest: Manifest = readManifest(),
 ): Promise<void> {
   const args = commandFirst(written);
-  const program = await createProgram(name, specs, args[0]);
+  const program = await createProgram(name, manifest, args[0] === "help" ? args[1] : args[0]);
   try {
     await program.parseAsync(args, { from: "user" });
   } catch (error) {

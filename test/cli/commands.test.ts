@@ -127,7 +127,7 @@ it("has help for every command, with an example that the server finds well forme
   expect(names).toEqual(expect.arrayContaining(["serve", ...specs.map(({ words }) => words[0])]));
 
   for (const name of names.filter((name) => name !== "help" && !specs.some(({ words }) => `${words}` === name))) {
-    expect((await cli.run([name, "--help"])).stdout, name).toMatch(/Examples?:/);
+    expect((await cli.run(["help", name])).stdout, name).toMatch(/Examples?:/);
   }
   // Examples change things, such as the keys.
   const scratch = await startService();

@@ -48,8 +48,9 @@ beforeAll(() => {
   const buf = join(packageRoot, "node_modules/@bufbuild/buf/bin/buf");
   const set = fromBinary(FileDescriptorSetSchema, execFileSync(buf, ["build", "-o", "-"], { cwd: cli.home }));
   const specs = describeCommands(describeOperations([createFileRegistry(set).getService("WidgetService")]), {});
+  const manifest = JSON.stringify({ operations: specs, summaries: {} });
   const built = pathToFileURL(join(packageRoot, "dist/src/cli/program.js"));
-  const source = `await (await import("${built}")).runProgram("usm", process.argv.slice(2), ${JSON.stringify(specs)});`;
+  const source = `await (await import("${built}")).runProgram("usm", process.argv.slice(2), ${manifest});`;
   writeFileSync(program[0], source);
 });
 

@@ -19,6 +19,7 @@ it("serves from several workers under its second name", async () => {
 it.each([
   ["usm serve", 1, /^usm: USM_PORT must be a whole number.*\n$/],
   ["usm serve --workers 0", 2, /from 1 to 256/],
+  ["usm -- serve", 1, /^usm: USM_PORT/],
   ["other serve", 2, /^Usage: g3n usm/],
 ])("ends g3n %s, with a bad port set, with code %i and no stack", async (line, code, message) => {
   const server = spawnServer({ USM_PORT: "x" }, [G3N_PROGRAM, ...line.split(" ")]);
