@@ -3,3 +3,7 @@ export { timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
 export * from "../../gen/messages.js";
 export { createUsmClient, type UsmClient, type UsmClientOptions } from "./client.js";
 export { UsmError, type UsmErrorTag } from "./error.js";
+export { authInterceptor, withClientIp } from "./interceptor.js";
+export { authMiddleware, type NodeRequest, type NodeResponse } from "./middleware.js";
+export { type KeyPrincipal, type Principal, principalOf, type SessionPrincipal } from "./principal.js";
+export type { Requirement } from "./requirement.js";

@@ -1,0 +1,53 @@
+import type { UsmClient } from "./client.js";
+import { createGuard } from "./guard.js";
+import { requestPrincipals } from "./principal.js";
+import type { Requirement } from "./requirement.js";
+
+// Spelled out, so that a browser project needs no Node types to import this package.
+export interface NodeRequest {
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  readonly url?: string | undefined;
+  readonly socket: { readonly remoteAddress?: string | undefined };
+  /** Set by Express, which heeds its `trust proxy` setting. */
+  readonly ip?: string | undefined;
+}
+
+export interface NodeResponse {
+  statusCode: number;
+  readonly headersSent: boolean;
+  setHeader(name: string, value: string): unknown;
+  end(body: string): unknown;
+}
+
+export function addressOf(request: NodeRequest): string | undefined {
+  return request.ip ?? request.socket.remoteAddress;
+}
+
+/**
+ * A middleware for Express, `node:http` and `node:http2`. It calls `next` only for a caller who meets the requirement,
+ * and answers everyone else itself. `principalOf(request)` then tells who it is.
+ */
+export function authMiddleware<Request extends NodeRequest = NodeRequest>(
+  usm: UsmClient,
+  requirement: Requirement<Request> = {},
+): (request: Request, response: NodeResponse, next: () => unknown) => Promise<void> {
+  const guard = createGuard(usm, requirement);
+  return async (request, response, next) => {
+    const header = (name: string): string | undefined => request.headers[name]?.toString();
+    const verdict = await guard(request, { header, address: addressOf(request) });
+    if ("principal" in verdict) {
+      requestPrincipals.set(request, verdict.principal);
+      await next();
+      return;
+    }
+    // A time-out handler may have answered while USM was being asked.
+    if (response.headersSent) return;
+    const { status, tag, message, retryAfterSeconds } = verdict.denial;
+    response.statusCode = status;
+    response.setHeader("content-type", "application/json");
+    response.setHeader("cache-control", "no-store");
+    if (status === 401) response.setHeader("www-authenticate", "Bearer");
+    if (retryAfterSeconds !== undefined) response.setHeader("retry-after", `${retryAfterSeconds}`);
+    response.end(JSON.stringify({ error: { tag, message } }));
+  };
+}

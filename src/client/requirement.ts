@@ -1,0 +1,73 @@
+import { OrgStatus } from "../../gen/usm/v1/status_pb.js";
+import type { Principal } from "./principal.js";
+
+/** What a caller must have, and where to find it in a request. Every part is optional. */
+export interface Requirement<Request> {
+  /** The org that the user must be a member of, or that the key must belong to. */
+  readonly orgcode?: string | ((request: Request) => string | undefined);
+  /** In place of `orgcode`: check the roles and scopes of any org's key. Your code must then keep orgs apart. */
+  readonly anyOrg?: boolean;
+  /** The caller needs at least one of these roles in the org. */
+  readonly roles?: readonly string[];
+  /** A key needs all of these scopes. A session has none, and passes only if `roles` admits it. */
+  readonly scopes?: readonly string[];
+  /** Admit only this kind of credential. */
+  readonly only?: Principal["type"];
+  /** The states that the org may be in. Default: verified. */
+  readonly orgStatuses?: readonly OrgStatus[];
+  /** Finds the session guid or key, in a cookie for example, in place of `Authorization` and `x-api-key`. */
+  readonly token?: (request: Request) => string | null | undefined;
+  /** Finds the caller's address, for keys that are limited to some networks. */
+  readonly clientIp?: (request: Request) => string | null | undefined;
+  /** Hears the cause of each 503 and 500, which the caller is not told. Default: `console.error`. */
+  readonly onError?: (error: unknown) => void;
+}
+
+const OPTIONS = ["orgcode", "anyOrg", "roles", "scopes", "only", "orgStatuses", "token", "clientIp", "onError"];
+
+/** A mistake in a requirement would let everyone in, so it stops the start. */
+export function checkRequirement<Request>(requirement: Requirement<Request>): void {
+  for (const [name, value] of Object.entries(requirement)) {
+    if (!OPTIONS.includes(name)) throw new TypeError(`${name} is not an option. Known: ${OPTIONS.join(", ")}.`);
+    if (value === undefined || value === null || value === "") throw new TypeError(`${name} is given but empty.`);
+  }
+  const { orgcode, anyOrg, roles, scopes, only } = requirement;
+  for (const [name, list] of Object.entries({ roles, scopes })) {
+    if (list === undefined) continue;
+    if (!Array.isArray(list) || list.length === 0 || !list.every((item) => typeof item === "string" && item.trim())) {
+      throw new TypeError(`${name} must be a list of one or more names.`);
+    }
+    if (orgcode === undefined && anyOrg !== true) {
+      throw new TypeError(
+        `${name} needs orgcode (or anyOrg: true), because any org can give its own keys any ${name}.`,
+      );
+    }
+  }
+  if (only !== undefined && only !== "session" && only !== "api-key") {
+    throw new TypeError('only must be "session" or "api-key".');
+  }
+}
+
+/** Why an authenticated caller may not pass, or undefined. USM has checked a key's scopes already. */
+export function shortfallOf<Request>(
+  principal: Principal,
+  orgcode: string | undefined,
+  { roles, scopes, only, orgStatuses = [OrgStatus.VERIFIED] }: Requirement<Request>,
+): { tag: string; message: string } | undefined {
+  if (only && principal.type !== only) {
+    return { tag: "wrong-credential-type", message: `This needs ${only === "session" ? "a session" : "an API key"}.` };
+  }
+  if (orgcode !== undefined && principal.orgcode !== orgcode.trim().toUpperCase().normalize("NFC")) {
+    return { tag: "not-a-member", message: "The caller does not belong to this org." };
+  }
+  if (principal.orgStatus !== undefined && !orgStatuses.includes(principal.orgStatus)) {
+    return { tag: "org-not-allowed", message: "The org's state does not allow this." };
+  }
+  if (roles && !roles.some((role) => principal.roles.includes(role.trim().toLowerCase()))) {
+    return { tag: "insufficient-role", message: `This needs one of the roles ${roles.join(", ")}.` };
+  }
+  if (scopes && !roles && principal.type === "session") {
+    return { tag: "insufficient-scope", message: "This needs an API key with scopes, and a session has none." };
+  }
+  return undefined;
+}
