@@ -1,0 +1,104 @@
+import { rmSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, it } from "vitest";
+import { services } from "../../../gen/services.js";
+import { packageRoot } from "../../../src/package-root.js";
+import { describeWith } from "../../support/programs.js";
+import { USM_PROGRAM } from "../../support/server-process.js";
+import { run, scratchFolder, startDemo } from "./run.js";
+
+const BUF = join(packageRoot, "node_modules/.bin/buf");
+// Most of a first run is Go's compiler, and these spare it the optimizer.
+const QUICK_GO = {
+  CGO_ENABLED: "0",
+  GOGC: "400",
+  GOFLAGS: "-buildvcs=false '-gcflags=all=-N -l -dwarf=false' '-ldflags=-s -w'",
+};
+const SERVICE_NAMES = Object.values(services).map(({ typeName }) => typeName);
+
+const folder = scratchFolder();
+let demo: Awaited<ReturnType<typeof startDemo>>;
+beforeAll(async () => {
+  demo = await startDemo(folder, USM_PROGRAM);
+});
+afterAll(async () => {
+  await demo?.stop();
+  rmSync(folder, { recursive: true });
+});
+
+async function checkExample(cwd: string, command: string[], variables = {}) {
+  await run(cwd, [BUF, "generate"], variables);
+  const output = await run(cwd, command, { ...variables, ...demo.variables });
+  expect(output).toBe("valid for usr_demo\nrefused: session-doomed (closed)\n");
+  const wrong = { ...variables, ...demo.variables, USM_PASSCODE: "not the passcode" };
+  await expect(run(cwd, command, wrong)).rejects.toThrow(/^invalid-passcode: /m);
+}
+
+/** The same questions for each tool. None is given a proto file, so all that it knows comes from reflection. */
+function checkTool(list: () => Promise<string>, call: (method: string, request: object) => Promise<string>) {
+  it("lists the services", async () => {
+    expect((await list()).split("\n")).toEqual(expect.arrayContaining([...SERVICE_NAMES, "grpc.health.v1.Health"]));
+  });
+
+  it("checks health", async () => {
+    expect(JSON.parse(await call("grpc.health.v1.Health/Check", {}))).toEqual({ status: "SERVING" });
+  });
+
+  it("logs in, and shows an error's tag", async () => {
+    const { USM_EMAIL: email, USM_PASSCODE: passcode } = demo.variables;
+    const { session } = JSON.parse(await call("usm.v1.SessionService/Create", { email, passcode }));
+    expect(session.userId).toBe("usr_demo");
+    const refused = call("usm.v1.SessionService/Validate", { sessionGuid: "nonsense" });
+    await expect(refused).rejects.toThrow(/"tag": +"session-not-found"/);
+  });
+}
+
+describeWith("python3", "Python", () => {
+  it("generates a client, logs in, validates and reads a tag", async () => {
+    const cwd = join(packageRoot, "examples/python");
+    await run(cwd, ["python3", "-m", "venv", ".venv"]);
+    await run(cwd, [".venv/bin/pip", "install", "--quiet", "-r", "requirements.txt"]);
+    await checkExample(cwd, [".venv/bin/python", "main.py"]);
+  });
+});
+
+describeWith("go", "Go", () => {
+  it("generates a client, logs in, validates and reads a tag", async () => {
+    const cwd = join(packageRoot, "examples/go");
+    // Built first, or buf starts both plugins at once and each compiles what they share.
+    await run(cwd, ["go", "build", "tool", "net/http"], QUICK_GO);
+    await checkExample(cwd, ["go", "run", "."], QUICK_GO);
+  });
+});
+
+describe.each(["grpc-v1", "grpc-v1alpha"])("buf curl over %s reflection", (protocol) => {
+  const curl = (...args: string[]) =>
+    run(folder, [BUF, "curl", "--protocol=grpc", "--http2-prior-knowledge", `--reflect-protocol=${protocol}`, ...args]);
+  checkTool(
+    () => curl("--list-services", demo.url),
+    (method, request) => curl("-d", JSON.stringify(request), `${demo.url}/${method}`),
+  );
+});
+
+describeWith("go", "grpcurl", () => {
+  const program = join(folder, "grpcurl");
+  const host = () => new URL(demo.url).host;
+  const grpcurl = (...args: string[]) => run(folder, [program, "-plaintext", ...args]);
+  beforeAll(() => run(join(import.meta.dirname, "grpcurl"), ["go", "build", "-o", program, "tool"], QUICK_GO));
+
+  checkTool(
+    () => grpcurl(host(), "list"),
+    (method, request) => grpcurl("-d", JSON.stringify(request), host(), method),
+  );
+
+  it("describes every service", async () => {
+    const text = await grpcurl(host(), "describe");
+    for (const name of SERVICE_NAMES) expect(text).toContain(`${name} is a service`);
+    expect(text).toContain("/usm/session/validate");
+  });
+
+  it("watches health", async () => {
+    const watch = grpcurl("-max-time", "3", host(), "grpc.health.v1.Health/Watch");
+    await expect(watch).rejects.toThrow(/DeadlineExceeded.*"status": "SERVING"/s);
+  });
+});
