@@ -7,7 +7,7 @@ import { parseArgs } from "node:util";
 import { chart, isMet, markdownTable } from "./report.mjs";
 import { openStack } from "./stack.mjs";
 
-const SUITES = ["cached", "uncached", "logins", "memory"];
+const SUITES = ["cached", "uncached", "logins", "identity", "memory"];
 const PROGRAMS = { wrk: "wrk", h2load: "nghttp2-client", "redis-server": "redis-server" };
 
 function stop(message) {
@@ -22,6 +22,7 @@ const { values, positionals } = parseArgs({
     seconds: { type: "string", default: "10" },
     works: { type: "string", default: "" },
     "memory-requests": { type: "string", default: "2000000" },
+    "access-tokens": { type: "string", default: "10000" },
     chart: { type: "string" },
   },
 });
@@ -41,6 +42,7 @@ const options = {
   seconds: Number(values.seconds),
   warmSeconds: 6,
   works: new RegExp(values.works),
+  accessTokens: Number(values["access-tokens"]),
   memoryRequests: Number(values["memory-requests"]),
 };
 const rows = [];

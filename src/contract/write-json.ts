@@ -111,7 +111,3 @@ export function compileJsonWriter(type: DescMessage, dialect: Dialect): (message
   const writeFields = compileFields(type, dialect);
   return (message) => `{${writeFields(message, true)}}`;
 }
-
-export function isoTime(time: number): string {
-  return jsonTime(time).slice(1, -1);
-}

@@ -2,10 +2,10 @@ import type { OutgoingHttpHeaders } from "node:http";
 import type { Core } from "../core.js";
 import { catalogue } from "../errors/catalogue.js";
 import { Refusal } from "../errors/refusal.js";
-import { clientIpOf } from "../server/client-ip.js";
 import { createEnvelopes } from "../server/envelope.js";
 import { type Call, newCall } from "../server/handlers.js";
 import { bearerToken, headerOf, type Route, send } from "../server/http.js";
+import { addressOf } from "../server/org-claim.js";
 import type { Demands, Identify, Presented, Principal } from "./principals.js";
 
 const NAME = "auth";
@@ -61,12 +61,13 @@ export function forwardAuthRoute(core: Core, identify: Identify): Route {
   const { settings, loadLimit, metrics } = core;
   const envelopes = createEnvelopes(core.clock);
 
-  function presentedBy({ headers, socket }: Call): Presented {
+  function presentedBy(call: Call): Presented {
+    const { headers } = call;
     const bearer = bearerToken(headers);
     if (bearer) return { kind: bearer.includes(".") ? "access-token" : "guid", secret: bearer };
     const secret = headerOf(headers, "x-api-key")?.trim();
     if (!secret) throw new Refusal("unauthenticated");
-    return { kind: "key", secret, clientIp: () => clientIpOf(socket?.remoteAddress, headers, settings.isTrustedProxy) };
+    return { kind: "key", secret, clientIp: () => addressOf(call, settings) };
   }
 
   return {

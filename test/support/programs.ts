@@ -2,7 +2,13 @@ import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { describe, it } from "vitest";
 
-const DEBIAN_PACKAGES = { nginx: "nginx-light", pg_dump: "postgresql-client" };
+const DEBIAN_PACKAGES = {
+  nginx: "nginx-light",
+  pg_dump: "postgresql-client",
+  psql: "postgresql-client",
+  pg_ctlcluster: "postgresql",
+  script: "bsdutils",
+};
 
 export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? "").split(delimiter), "/usr/sbin"];

@@ -3,7 +3,7 @@ import { request as httpsRequest } from "node:https";
 import { Webhook as Signer } from "standardwebhooks";
 import { AuditEventSchema } from "../../../gen/usm/v1/audit_pb.js";
 import { SECOND_MS } from "../../clock.js";
-import { compileJsonWriter, isoTime, jsonString } from "../../contract/write-json.js";
+import { compileJsonWriter, jsonString, jsonTime } from "../../contract/write-json.js";
 import { version } from "../../version.js";
 import { toEventMessage } from "../event-message.js";
 import type { RecordedEvent } from "../trail-store.js";
@@ -38,7 +38,7 @@ function failureOf({ statusCode = 0, headers }: IncomingMessage): Failure | unde
 /** Posts one signed event. Undefined if the receiver accepted it: the status alone decides. */
 export function postEvent({ url, secrets, event, now, timeoutMs, signal }: Attempt): Promise<Failure | undefined> {
   const data = writeEvent(toEventMessage(event));
-  const body = `{"type":${jsonString(event.event)},"timestamp":"${isoTime(event.occurredAt)}","data":${data}}`;
+  const body = `{"type":${jsonString(event.event)},"timestamp":${jsonTime(event.occurredAt)},"data":${data}}`;
   const headers = {
     "content-type": "application/json",
     "user-agent": `usm/${version}`,
