@@ -1,7 +1,8 @@
 import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence } from "@bufbuild/protobuf/wkt";
+import { Caller } from "../../gen/usm/v1/options_pb.js";
 import { enumNames } from "../contract/enum-names.js";
-import { DEFAULT_MAX_ITEMS, DEFAULT_MAX_LENGTH, isTimestamp, rulesOf } from "../contract/operations.js";
+import { DEFAULT_MAX_ITEMS, DEFAULT_MAX_LENGTH, isTimestamp, type Operation, rulesOf } from "../contract/operations.js";
 import { commentOf } from "./prose.js";
 
 /** The keywords used here mean the same in JSON Schema draft 7, which MCP clients check with, and in 2020-12. */
@@ -38,14 +39,14 @@ function plainValue(field: DescField): Schema {
   throw new Error(`${field.toString()} has a type that /usm does not support.`);
 }
 
-function orNull(schema: Schema): Schema {
+export function orNull(schema: Schema): Schema {
   if (typeof schema.type !== "string") return { anyOf: [schema, { type: "null" }] };
   return { ...schema, type: [schema.type, "null"], ...(schema.enum && { enum: [...schema.enum, null] }) };
 }
 
 function requestValue(field: DescField): Schema {
   if (isTimestamp(field)) return { type: "string", format: "date-time" };
-  if (field.message) return requestSchema(field.message);
+  if (field.message) return requestObject(field.message);
   const { required, maxLength, min = -INT32_MAX, max = INT32_MAX, clamp } = rulesOf(field);
   const value = plainValue(field);
   if (field.scalar === ScalarType.STRING) {
@@ -67,8 +68,7 @@ export function requestFields(type: DescMessage): DescField[] {
   return type.fields.filter(({ name }) => !type.fields.some((sibling) => rulesOf(sibling).clearedBy === name));
 }
 
-/** A `/usm` body in its plain form. The server takes more spellings than this, such as `"8"` for 8. */
-export function requestSchema(type: DescMessage): ObjectSchema {
+function requestObject(type: DescMessage): ObjectSchema {
   const fields = requestFields(type);
   return {
     type: "object",
@@ -77,6 +77,12 @@ export function requestSchema(type: DescMessage): ObjectSchema {
     ),
     required: fields.filter((field) => rulesOf(field).required || rulesOf(field).clearedBy).map(({ name }) => name),
   };
+}
+
+/** A `/usm` body in its plain form. The server takes more spellings than this, such as `"8"` for 8. */
+export function requestSchema({ method, rules }: Operation): ObjectSchema {
+  const schema = requestObject(method.input);
+  return rules.caller === Caller.SESSION ? { ...schema, required: ["session_guid", ...schema.required] } : schema;
 }
 
 /** The fields of an answer as `/usm` writes them, with those of inlined messages in their place. */

@@ -63,7 +63,7 @@ function operationSection(operation: Operation, nested: (type: DescMessage) => S
     commentOf(method),
     facts.flatMap((fact) => (fact ? [`- ${fact}`] : [])).join("\n"),
     ["```json", JSON.stringify(exampleRequest(operation)), "```"].join("\n"),
-    fieldTable("Request field", "Required", requestSchema(method.input)),
+    fieldTable("Request field", "Required", requestSchema(operation)),
     fieldTable("Field of `data`", "Always", responseSchema(method.output, nested)),
   ];
 }

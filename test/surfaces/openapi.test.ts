@@ -39,6 +39,13 @@ describe("/usm/openapi.yaml", () => {
     });
     expect(schemas.SessionServiceCreateRequest.properties.ttl_seconds).not.toHaveProperty("maximum");
     expect(schemas.ApiKeyServiceValidateRequest.required).toEqual([]);
+    expect(schemas.SessionServiceListRequest.required).toEqual(["session_guid"]);
+    expect(schemas.SessionServiceListRequest.properties.limit.type).toEqual(["integer", "null"]);
+    expect(schemas.ApiKeyServiceListRequest.anyOf).toMatchObject([
+      { required: ["session_guid"] },
+      { required: ["api_key"] },
+    ]);
+    expect(document.paths["/usm/user/list"].post.requestBody.required).toBe(false);
     const policy = schemas.ApiKeyServiceSetPolicyRequest;
     expect(policy.required).toContain("api_key_max_age_seconds");
     expect(policy.properties.api_key_max_age_seconds).toMatchObject({ type: ["integer", "null"], minimum: 1 });

@@ -15,7 +15,7 @@ export function toolNameOf({ rules }: Operation): string {
 }
 
 function inputSchema(operation: Operation, supplied: Supplied): ObjectSchema {
-  const schema = requestSchema(operation.method.input);
+  const schema = requestSchema(operation);
   const filled = credentialFields(operation).filter((field) => supplied[field] !== undefined);
   for (const name of filled) {
     const field = schema.properties[name];

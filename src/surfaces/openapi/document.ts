@@ -4,7 +4,7 @@ import { Caller } from "../../../gen/usm/v1/options_pb.js";
 import { type Operation, rulesOf } from "../../contract/operations.js";
 import { version } from "../../version.js";
 import { exampleRequest } from "../examples.js";
-import { requestSchema, responseSchema, type Schema } from "../json-schema.js";
+import { orNull, requestSchema, responseSchema, type Schema } from "../json-schema.js";
 import { CONVENTIONS, commentOf, summaryOf, takesAdminToken, titleOf } from "../prose.js";
 import {
   envelopeHeaderObjects,
@@ -32,11 +32,32 @@ function headerFields(type: DescMessage): DescField[] {
   return type.fields.filter((field) => rulesOf(field).header);
 }
 
-function addRequest(schemas: Schemas, type: DescMessage): Schema {
-  const schema = requestSchema(type);
-  const inHeader = headerFields(type).map(({ name }) => name);
-  schemas[type.name] = { ...schema, required: schema.required.filter((name) => !inHeader.includes(name)) };
-  return schemaRef(type.name);
+const EITHER_CREDENTIAL = ["session_guid", "api_key"].map((name) => ({
+  title: `With ${name}`,
+  properties: { [name]: { type: "string", minLength: 1 } },
+  required: [name],
+}));
+
+function requestBody(schemas: Schemas, operation: Operation): object {
+  const { input } = operation.method;
+  const plain = requestSchema(operation);
+  const required = plain.required.filter((name) => !headerFields(input).some((field) => field.name === name));
+  const properties = Object.entries(plain.properties).map(([name, field]) => [
+    name,
+    required.includes(name) ? field : orNull(field),
+  ]);
+  const needsEither = operation.rules.caller === Caller.ORG_MANAGER;
+  schemas[input.name] = {
+    type: "object",
+    properties: Object.fromEntries(properties),
+    required,
+    ...(needsEither && { anyOf: EITHER_CREDENTIAL }),
+  };
+  return {
+    // An empty body is read as an empty object.
+    required: needsEither || required.length > 0,
+    content: { "application/json": { schema: schemaRef(input.name), example: exampleRequest(operation) } },
+  };
 }
 
 function successResponse(schemas: Schemas, { method }: Operation): object {
@@ -65,7 +86,6 @@ function describe(schemas: Schemas, operation: Operation): object {
     description: `In place of \`${field.name}\`, and wins over it.`,
     schema: { type: "string" },
   }));
-  const body = { schema: addRequest(schemas, method.input), example: exampleRequest(operation) };
   return {
     operationId: name,
     tags: [titleOf(method.parent)],
@@ -73,7 +93,7 @@ function describe(schemas: Schemas, operation: Operation): object {
     description: commentOf(method),
     security: rules.caller === Caller.OPERATOR_OR_OWNER ? [...bearer, {}] : bearer,
     ...(parameters.length > 0 && { parameters }),
-    requestBody: { required: true, content: { "application/json": body } },
+    requestBody: requestBody(schemas, operation),
     responses: {
       200: successResponse(schemas, operation),
       ...Object.fromEntries(
