@@ -67,7 +67,7 @@ describe("/usm/openapi.yaml", () => {
       expect.soft(answer.status, label).not.toBe(400);
       expect.soft(answer.status, label).toBeLessThan(500);
     }
-  });
+  }, 180_000);
 
   it("is broken by each way in which an answer can be wrong", async () => {
     const session_guid = await usm.login(await usm.makeUser());

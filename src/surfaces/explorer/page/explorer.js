@@ -1,20 +1,41 @@
-import { fillPlaceholders, remember } from "./placeholders.js";
+import { fitIdentity, fitUsm } from "./documents.js";
+import { fillBody, fillValue, remember } from "./placeholders.js";
 
 // The address picks one of our two documents, and can never name another.
 const api = new URLSearchParams(location.search).get("api") === "identity" ? "identity" : "usm";
 const link = document.getElementById(api);
 link.setAttribute("aria-current", "page");
 
-/** After a login through the identity API, its routes get the access token. */
-function authorize(accessToken) {
-  const schemes = ui.specSelectors.specJson().toJS().components?.securitySchemes ?? {};
-  const name = Object.keys(schemes).find((key) => schemes[key].bearerFormat === "JWT");
-  if (name) ui.preauthorizeApiKey(name, accessToken);
+const fitDocument = api === "usm" ? fitUsm : fitIdentity;
+const updateJsonSpec = (update) => (openApi) => {
+  fitDocument(openApi);
+  return update(openApi);
+};
+
+function beforeRequest(request) {
+  // A document may name the public URL while the page was opened under another of the server's names.
+  const { pathname, search } = new URL(request.url, location.href);
+  request.url = location.origin + pathname + search;
+  for (const [name, value] of Object.entries(request.headers)) request.headers[name] = fillValue(value);
+  if (typeof request.body === "string") request.body = fillBody(request.body);
+  return request;
+}
+
+function afterResponse(response) {
+  const data = response.ok ? response.body?.data : undefined;
+  // Only what was made here: an item that was merely looked up must not become the target of a later example.
+  if (data && /\/(create|rotate)$/.test(response.url)) remember(data);
+  if (data?.accessToken) {
+    remember({ refreshToken: data.refreshToken, tenantId: data.user?.tenantId });
+    ui.preauthorizeApiKey("accessToken", data.accessToken);
+  }
+  return response;
 }
 
 const ui = SwaggerUIBundle({
   domNode: document.getElementById("explorer"),
   url: link.dataset.document,
+  plugins: [{ statePlugins: { spec: { wrapActions: { updateJsonSpec } } } }],
   validatorUrl: null,
   queryConfigEnabled: false,
   persistAuthorization: false,
@@ -22,15 +43,6 @@ const ui = SwaggerUIBundle({
   tryItOutEnabled: true,
   displayRequestDuration: true,
   defaultModelsExpandDepth: 0,
-  requestInterceptor(request) {
-    if (typeof request.body === "string") request.body = fillPlaceholders(request.body);
-    return request;
-  },
-  responseInterceptor(response) {
-    const data = response.ok ? response.body?.data : undefined;
-    // Only what was made here: an item that was merely looked up must not become the target of a later example.
-    if (data && response.url.endsWith("/create")) remember(data);
-    if (typeof data?.accessToken === "string") authorize(data.accessToken);
-    return response;
-  },
+  requestInterceptor: beforeRequest,
+  responseInterceptor: afterResponse,
 });
