@@ -88,6 +88,23 @@ describe("input as people send it", () => {
     expect(envelope.error.major.message.en_US).toMatch(cause);
   });
 
+  it("refuses an unknown enum name in Connect JSON, where it could pass for an unknown field", async () => {
+    const sessionGuid = await w.session(await w.user());
+    async function list(status) {
+      const request = {
+        method: "POST",
+        headers: { "content-type": json },
+        body: JSON.stringify({ sessionGuid, status }),
+      };
+      return (await fetch(`${w.service.url}/usm.v1.SessionService/List`, request)).json();
+    }
+    expect(await list("STATUS_FILTER_DOOMED")).toEqual({});
+    expect(await list("doomed")).toMatchObject({
+      code: "invalid_argument",
+      message: expect.stringContaining("STATUS_FILTER_DOOMED"),
+    });
+  });
+
   it("takes 32 levels and 64 KiB, and not a byte more", async () => {
     const body = `{"session_guid":"S123","x":${nested(31)}}`;
     expect(await post("session/get", body.padEnd(65_536))).toBe("404 session-not-found");
