@@ -1,0 +1,3 @@
+import type { ProfilePart } from "../account/profiles.js";
+
+export const externalIdentitiesPart: ProfilePart = async () => new Map();

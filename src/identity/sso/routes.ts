@@ -1,0 +1,3 @@
+import type { ApiRoute } from "../http/route.js";
+
+export const ssoRoutes: readonly ApiRoute[] = [];
