@@ -1,4 +1,5 @@
 import type { Redis } from "ioredis";
+import { LRUCache } from "lru-cache";
 import type { Log } from "../observability/log.js";
 import { parseRedisUrl } from "./redis-url.js";
 
@@ -53,16 +54,14 @@ export async function openRedisLink(redisUrl: string, log: Log): Promise<RedisLi
   let closings = 0;
   let closed = false;
   let reported = false;
-  let lastWarning = { message: "", at: 0 };
+  const recentCauses = new LRUCache<string, true>({ max: 16, ttl: QUIET_AFTER_WARNING_MS });
 
   function lose(err: unknown): void {
     connection = undefined;
-    // A Redis that passes `identify` and then fails the same command each time must not flood the log.
-    const message = String(err);
-    const isRepeat = message === lastWarning.message && performance.now() - lastWarning.at < QUIET_AFTER_WARNING_MS;
-    if (closed || reported || isRepeat) return;
+    // Each cause is told, since the first may be only a time-out, but none so often that it floods the log.
+    if (closed || recentCauses.has(String(err))) return;
+    recentCauses.set(String(err), true);
     log.warn({ err }, "Redis is not usable: validations read Postgres");
-    lastWarning = { message, at: performance.now() };
     reported = true;
   }
 

@@ -90,7 +90,7 @@ describeWith(["redis-server", "pgbouncer"], "PgBouncer in transaction mode", () 
     const database = await createDatabase();
     const url = await startPgBouncer(database.url);
     expect([await isBehindPooler(database.url), await isBehindPooler(url)]).toEqual([false, true]);
-    const cluster = await clusterWith({ USM_DATABASE_PREPARE: "false" }, { ...database, url });
+    const cluster = await clusterWith({}, { ...database, url });
     const result = await REACH_FAULTS["Redis cut from one instance"](cluster, createWaves(cluster, { seed: SEED }));
     expect(result.violations).toEqual([]);
   });

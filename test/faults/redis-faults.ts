@@ -94,7 +94,8 @@ export const DATA_FAULTS: Record<string, Fault> = {
       },
       during: () =>
         until("half of the records are evicted", async () => {
-          await redis.command("SET", `filler:${performance.now()}`, "x".repeat(20_000));
+          // Refused once there is nothing left to evict.
+          await redis.command("SET", `filler:${performance.now()}`, "x".repeat(20_000)).catch(() => {});
           return Number(await redis.command("EXISTS", ...cached)) < cached.length / 2;
         }),
       after: () => redis.command("CONFIG", "SET", "maxmemory", 0),
