@@ -21,6 +21,9 @@ export function createPool(url: string, options: PoolOptions): Pool {
   return postgres(url, {
     max: options.size,
     prepare: options.prepare,
+    // An older PgBouncer hands the server on when the first of several pipelined statements is done, and the next client
+    // then gets the answers to the rest.
+    ...(!options.prepare && { max_pipeline: 1 }),
     // A standby may not have the latest revocations.
     target_session_attrs: "primary",
     connect_timeout: 5,

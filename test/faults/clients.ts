@@ -35,22 +35,31 @@ export function createClients(cluster: Cluster, history: History, pick: (below: 
     return { ...reply, repeated };
   }
 
+  /** With what the servers logged about the request. */
+  function failure(path: string, { status, tag, requestId }: Reply) {
+    const lines = cluster.instances.flatMap(({ output }) => output.stderr.split("\n"));
+    return new Error(
+      [`${path} answered ${status} ${tag}`, ...lines.filter((line) => line.includes(requestId))].join("\n"),
+    );
+  }
+
   const eitherFirst = () => (pick(2) ? [A, B] : [B, A]);
 
   function writer(via?: number[]): Write {
     return async (path, body, options) => {
-      const { status, tag, data } = await insist(path, body, options?.onTrueClock ? [A] : (via ?? eitherFirst()));
-      if (status !== 200) throw new Error(`${path} answered ${status} ${tag}`);
-      return data;
+      const reply = await insist(path, body, options?.onTrueClock ? [A] : (via ?? eitherFirst()));
+      if (reply.status !== 200) throw failure(path, reply);
+      return reply.data;
     };
   }
 
   /** Tells whether the call had to be repeated. */
   async function revoke({ path, body }: Revocation, victim: Credential, via = eitherFirst()) {
     victim.revokeBegan = performance.now();
-    const { status, tag, repeated } = await insist(path, body, via);
+    const reply = await insist(path, body, via);
+    const { status, tag, repeated } = reply;
     const wasDone = repeated && ["session-doomed", "revoked"].includes(tag);
-    if (status !== 200 && !wasDone) throw new Error(`${path} answered ${status} ${tag}`);
+    if (status !== 200 && !wasDone) throw failure(path, reply);
     victim.revokeReturned = performance.now();
     return repeated;
   }

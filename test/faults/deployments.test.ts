@@ -1,4 +1,5 @@
 import { expect, it, onTestFinished } from "vitest";
+import { createPool } from "../../src/postgres/pool.js";
 import { isBehindPooler } from "../../src/postgres/pooler.js";
 import { createDatabase } from "../support/database.js";
 import { freePort } from "../support/ports.js";
@@ -86,6 +87,20 @@ describeWith("redis-server", "Redis behind Sentinel", () => {
 });
 
 describeWith(["redis-server", "pgbouncer"], "PgBouncer in transaction mode", () => {
+  it("gives each statement its own answer when there are more statements than connections", async () => {
+    const database = await createDatabase();
+    onTestFinished(database.drop);
+    const pool = createPool(await startPgBouncer(database.url), { size: 8, prepare: false, timeoutSeconds: 20 });
+    onTestFinished(() => pool.end({ timeout: 1 }));
+    const statements = [
+      (n: number) => pool`select ${n}::int as n`,
+      (n: number) => pool`select (${[`${n}`]}::text[])[1]::int as n, ${n}::timestamptz, ${"text"}::text`,
+      (n: number) => pool.begin(async (tx) => (await Promise.all([tx`select 1`, tx`select ${`${n}`}::int as n`]))[1]),
+    ];
+    const numbers = Array.from({ length: 900 }, (_, n) => n);
+    expect(await Promise.all(numbers.map(async (n) => (await statements[n % 3](n))[0].n))).toEqual(numbers);
+  });
+
   it("is noticed, and carries migrations and every kind of revoke with one Redis link cut", PATIENT, async () => {
     const database = await createDatabase();
     const url = await startPgBouncer(database.url);
