@@ -65,8 +65,30 @@ describe("calls", () => {
   it("sends the admin token to the operator's methods only", async () => {
     await usm.directory.listUsers({});
     await usm.session.validate(await newSession());
+    await failureOf(usm.audit.list({ sessionGuid: undefined, orgcode: "ACME" }));
+    await usm.audit.list({});
     const bearer = `Bearer ${ADMIN_TOKEN}`;
-    expect(relay.seen.map(({ headers }) => headers.authorization)).toEqual([bearer, undefined]);
+    expect(relay.seen.map(({ headers }) => headers.authorization)).toEqual([bearer, undefined, undefined, bearer]);
+  });
+
+  it("streams until the signal aborts, and gives a stream's failure its tag", async () => {
+    const direct = createUsmClient({ baseUrl: service.url, adminToken: ADMIN_TOKEN });
+    const stop = new AbortController();
+    const events = direct.audit.watchEvents({}, { signal: stop.signal })[Symbol.asyncIterator]();
+    let first: IteratorResult<unknown> | undefined;
+    events.next().then((result) => {
+      first = result;
+    });
+    // The stream begins at the moment that it opens, which the caller cannot see.
+    while (!first) await service.makeUser();
+    expect(first.done).toBe(false);
+    stop.abort();
+    const drain = async (iterator) => {
+      while (!(await iterator.next()).done);
+    };
+    expect((await failureOf(drain(events))).tag).toBe("canceled");
+    const refused = direct.audit.watchEvents({ sessionGuid: "nope", orgcode: "ACME" })[Symbol.asyncIterator]();
+    expect((await failureOf(drain(refused))).tag).toBe("session-not-found");
   });
 
   it("takes a base URL and a token as they come out of a file", async () => {

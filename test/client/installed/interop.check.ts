@@ -1,7 +1,9 @@
 import { rmSync } from "node:fs";
 import { join } from "node:path";
+import { fromBinary } from "@bufbuild/protobuf";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { services } from "../../../gen/services.js";
+import { ErrorDetailSchema } from "../../../gen/usm/v1/errors_pb.js";
 import { packageRoot } from "../../../src/package-root.js";
 import { describeWith } from "../../support/programs.js";
 import { USM_PROGRAM } from "../../support/server-process.js";
@@ -48,8 +50,13 @@ function checkTool(list: () => Promise<string>, call: (method: string, request: 
     const { USM_EMAIL: email, USM_PASSCODE: passcode } = demo.variables;
     const { session } = JSON.parse(await call("usm.v1.SessionService/Create", { email, passcode }));
     expect(session.userId).toBe("usr_demo");
-    const refused = call("usm.v1.SessionService/Validate", { sessionGuid: "nonsense" });
-    await expect(refused).rejects.toThrow(/"tag": +"session-not-found"/);
+    const output = await call("usm.v1.SessionService/Validate", { sessionGuid: "nonsense" }).catch(String);
+    // grpcurl decodes the detail, and buf curl prints it in base64.
+    const packed = /"value": "(.+)"/.exec(output)?.[1];
+    const tag = packed
+      ? fromBinary(ErrorDetailSchema, Buffer.from(packed, "base64")).tag
+      : /"tag": +"(.+)"/.exec(output)?.[1];
+    expect(tag, output).toBe("session-not-found");
   });
 }
 
