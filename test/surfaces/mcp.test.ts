@@ -83,9 +83,10 @@ describe.each(Object.keys(transports))("MCP through %s", (way) => {
     };
     const outsider = await usm.login(await usm.makeUser());
     const tags = new Set();
-    for (const path of paths) {
+    for (const [index, path] of paths.entries()) {
+      const isAboutOrg = ![Caller.HOLDER, Caller.SESSION].includes(offered[index].rules.caller);
       const credentials: object[] = [{}, { session_guid: "unknown" }];
-      if (!/^session|validate/.test(path)) credentials.push({ session_guid: outsider }, { api_key: key.api_key });
+      if (isAboutOrg) credentials.push({ session_guid: outsider }, { api_key: key.api_key });
       for (const credential of credentials) {
         const { tag } = await usm.post(path, { ...target, ...credential });
         expect((await call(path.replaceAll("/", "_"), { ...target, ...credential })).tag, path).toBe(tag);
@@ -156,6 +157,7 @@ describe.each(Object.keys(transports))("MCP through %s", (way) => {
     expect(listedByFresh).toMatchObject([{ session_guid: fresh }, own, own]);
     const made = await call("api_key_create", { orgcode, service_account_guid });
     expect((await usm.post("api_key/validate", { api_key: made.api_key })).status).toBe(200);
+    expect((await call("token_exchange")).token).toMatch(/^eyJ/);
     expect(await call("session_close")).toMatchObject({ ...own, status: "doomed" });
 
     const written = JSON.stringify([seen, tools, usm.logs]);
@@ -175,6 +177,15 @@ describe("/mcp", () => {
     const [holder, stranger] = [await open("/mcp", { session_guid }), await open("/mcp")];
     const answers = await Promise.all([holder.call("session_list"), stranger.call("session_list")]);
     expect(answers).toMatchObject([{ sessions: [{ status: "active" }] }, { tag: "missing-session" }]);
+  });
+
+  it("takes the admin token where the API does, and for nothing else", async () => {
+    const { orgcode } = await usm.makeOrg();
+    const result = async (name: string, headers: object) =>
+      (await (await post(message(name, { orgcode }), headers)).json()).result;
+    expect((await result("audit_list", usm.asOperator)).structuredContent.events).not.toHaveLength(0);
+    expect((await result("audit_list", { authorization: "Bearer wrong" })).content[0].text).toContain("unauthorized");
+    expect((await result("service_account_list", usm.asOperator)).content[0].text).toContain("missing-session");
   });
 
   it("answers over HTTP/2 with no handshake, and reads a passcode header as UTF-8", async () => {

@@ -76,6 +76,7 @@ describe("/usm/openapi.yaml", () => {
     const faults = [
       [list, (e) => delete e.data.next_token],
       [list, (e) => delete e.data.sessions[0].user_id],
+      [list, (e) => delete e.data.sessions[0].expires_at_utc],
       [list, (e) => delete e.stats.build],
       [list, (e) => Object.assign(e, { success: false })],
       [list, (e) => Object.assign(e.stats, { session_guid })],
@@ -100,6 +101,24 @@ describe("/usm/openapi.yaml", () => {
     expect(() => check("no/such", list)).toThrow("no such path");
     expect(() => check("session/list", { ...list, headers: new Headers() })).toThrow("X-Request-Id is missing");
     check("no/such", await usm.post("no/such"));
+  });
+
+  it("describes each line of a stream", async () => {
+    await usm.makeUser();
+    const request = { method: "POST", headers: usm.asOperator, body: '{"from_oldest":true}' };
+    const { status, headers, body } = await fetch(`${usm.url}/usm/audit/watch`, request);
+    let text = "";
+    for await (const chunk of body.pipeThrough(new TextDecoderStream())) {
+      text += chunk;
+      if (/"event_id".*\n/.test(text)) break;
+    }
+    const envelope = text
+      .split("\n")
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+    check("audit/watch", { status, headers, envelope });
+    delete envelope.find(({ data }) => data.event).data.event.event_id;
+    expect(() => check("audit/watch", { status, headers, envelope })).toThrow("event_id");
   });
 
   it("answers HEAD and a conditional GET, and refuses POST", async () => {

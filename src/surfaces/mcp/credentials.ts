@@ -1,7 +1,7 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { Effect } from "../../../gen/usm/v1/options_pb.js";
 import type { Fields } from "../../contract/check-input.js";
-import { type Operation, rulesOf } from "../../contract/operations.js";
+import type { Operation } from "../../contract/operations.js";
 import { isJsonObject } from "../../contract/read-usm-json.js";
 import { responseFields } from "../json-schema.js";
 
@@ -54,7 +54,8 @@ function withoutSecretFields(type: DescMessage, data: unknown, mayShow: (secret:
   for (const field of responseFields(type)) {
     const value = data[field.name];
     if (!value) continue;
-    if (rulesOf(field).secret && typeof value === "string" && !mayShow(value)) shown[field.name] = WITHHELD;
+    const isCredential = CREDENTIALS.some((credential) => credential.field === field.name);
+    if (isCredential && typeof value === "string" && !mayShow(value)) shown[field.name] = WITHHELD;
     else if (field.message?.typeName.startsWith("usm.")) {
       shown[field.name] = withoutSecretFields(field.message, value, mayShow);
     }
@@ -63,7 +64,7 @@ function withoutSecretFields(type: DescMessage, data: unknown, mayShow: (secret:
 }
 
 /**
- * Where credentials are supplied, a result reveals no secret that existed before the call. A user's other guids would
+ * Where credentials are supplied, a result reveals no credential that existed before the call. A user's other guids would
  * be as good as the supplied one, and would list it. Handles authenticate nothing, so they stay.
  */
 export function withoutOlderSecrets(operation: Operation, args: Fields, data: unknown, supplied: Supplied): unknown {
