@@ -29,6 +29,7 @@ function exampleFields(type: DescMessage): Fields {
 
 /** A request body to start from. A secret or an id, which no example can know, is a placeholder: `<session_guid>`. */
 export function exampleRequest({ method, rules }: Operation): Fields {
-  const needsSession = rules.caller !== Caller.HOLDER && rules.caller !== Caller.OPERATOR;
+  const needsSession =
+    rules.caller !== Caller.OPERATOR && method.input.fields.some(({ name }) => name === "session_guid");
   return { ...(needsSession && { session_guid: "<session_guid>" }), ...exampleFields(method.input) };
 }

@@ -52,9 +52,12 @@ describe("/usm/openapi.yaml", () => {
   });
 
   it("has examples that are well-formed requests, with answers that it describes", async () => {
-    for (const { method, rules } of operations.filter(({ method }) => method.methodKind === "unary")) {
+    async function makeOwn() {
       const { owner, manager, org_guid } = await usm.makeOrg();
-      const own = { ...owner, ...manager, org_guid, owner_user_id: owner.user_id, ...(await usm.makeKey(manager)) };
+      return { ...owner, ...manager, org_guid, owner_user_id: owner.user_id, ...(await usm.makeKey(manager)) };
+    }
+    let own = await makeOwn();
+    for (const { method, rules } of operations.filter(({ method }) => method.methodKind === "unary")) {
       const example = document.paths[rules.path].post.requestBody.content["application/json"].example;
       const body = Object.entries(example).map(([name, value]) => [
         name,
@@ -66,6 +69,7 @@ describe("/usm/openapi.yaml", () => {
       const label = `${method.name}: ${JSON.stringify(answer.envelope.error)}`;
       expect.soft(answer.status, label).not.toBe(400);
       expect.soft(answer.status, label).toBeLessThan(500);
+      if (rules.destructive) own = await makeOwn();
     }
   }, 180_000);
 
