@@ -4,6 +4,8 @@ import { SECOND_MS } from "./clock.js";
 import { createOrgs, type Orgs } from "./directory/orgs.js";
 import { createUsers, type Users } from "./directory/users.js";
 import type { Foundation } from "./foundation.js";
+import { endChallengesOf } from "./identity/mfa/challenge-store.js";
+import { createSpendMfaCode } from "./identity/mfa/guesses.js";
 import { createHashPool } from "./login/hash-pool.js";
 import { createLockout, type Lockout } from "./login/lockout.js";
 import { createPasscodeCheck, type PasscodeCheck } from "./login/passcode-check.js";
@@ -31,6 +33,8 @@ export interface Presence {
 export interface Core extends Foundation, Presence {
   readonly passcodes: Passcodes;
   readonly lockout: Lockout;
+  /** Counts wrong second factors by user id. A new passcode does not lift it. */
+  readonly mfaLockout: Lockout;
   readonly checkPasscode: PasscodeCheck;
   readonly openSession: OpenSession;
   readonly sessionLogin: SessionLogin;
@@ -50,7 +54,11 @@ export function createCore(foundation: Foundation, presence: Presence): Core {
 
   const hashPool = createHashPool(settings.hashThreads);
   const passcodes = createPasscodes(hashPool);
-  const lockout = createLockout({ db, ledger, keyring, clock });
+  const lockoutParts = { db, ledger, keyring, clock, onLock: endChallengesOf };
+  const lockout = createLockout({ ...lockoutParts, purpose: "lockout" });
+  const mfaLockout = createLockout({ ...lockoutParts, purpose: "mfa-lockout" });
+  const lockouts = { lockout, mfaLockout };
+  const spendMfaCode = createSpendMfaCode(keyring, mfaLockout);
   const checkPasscode = createPasscodeCheck({ db, ledger, hashPool, lockout });
   const guids = createSessionGuids(keyring);
   const openSession = createOpenSession(guids);
@@ -72,16 +80,16 @@ export function createCore(foundation: Foundation, presence: Presence): Core {
     ...foundation,
     ...presence,
     passcodes,
-    lockout,
+    ...lockouts,
     checkPasscode,
     openSession,
     sessionValidator,
     keyValidator,
     orgAccess,
-    sessionLogin: createSessionLogin({ ledger, checkPasscode, openSession }),
+    sessionLogin: createSessionLogin({ ledger, checkPasscode, spendMfaCode, openSession }),
     sessionListing: createSessionListing({ ...sessionParts, listGuids: settings.listSessionGuids }),
     sessionEndings: createSessionEndings(sessionParts),
-    users: createUsers({ db, ledger, cursors, passcodes, lockout }),
+    users: createUsers({ db, ledger, cursors, passcodes, ...lockouts }),
     orgs: createOrgs({ db, ledger, cursors }),
     serviceAccounts: createServiceAccounts({ db, cursors, orgAccess, extraRoles: settings.extraRoles }),
     apiKeys: createApiKeys({ db, cursors, orgAccess, keyValidator, prefix: settings.keyPrefix }),

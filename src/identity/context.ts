@@ -1,8 +1,10 @@
 import type { Core } from "../core.js";
 import type { PasscodeCheck } from "../login/passcode-check.js";
 import { createProfiles, type Profiles } from "./account/profiles.js";
+import { createDeviceAuthority, type DeviceAuthority } from "./devices/authority.js";
 import { createIdempotency, type Idempotency } from "./idempotency/idempotency.js";
 import { createRefresh, type Refresh } from "./login/refresh.js";
+import { mfaProfilePart } from "./mfa/profile.js";
 import { type IdentitySettings, readIdentitySettings } from "./settings.js";
 import { createThrottle, type Throttle } from "./throttle/throttle.js";
 import { createJwts, type Jwts } from "./tokens/jwts.js";
@@ -20,6 +22,7 @@ export interface Identity {
   readonly checkPassword: PasscodeCheck;
   readonly refresh: Refresh;
   readonly profiles: Profiles;
+  readonly deviceAuthority: DeviceAuthority;
 }
 
 export async function openIdentity(core: Core): Promise<Identity> {
@@ -36,6 +39,7 @@ export async function openIdentity(core: Core): Promise<Identity> {
     idempotency: createIdempotency(core),
     checkPassword: core.checkPasscode,
     refresh: createRefresh(core, { jwts, throttle }),
-    profiles: createProfiles(core.db, []),
+    profiles: createProfiles(core.db, [mfaProfilePart]),
+    deviceAuthority: createDeviceAuthority(core),
   };
 }

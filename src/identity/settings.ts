@@ -1,4 +1,5 @@
 import { badSetting, type Environment } from "../config/environment.js";
+import { type MfaSettings, readMfaSettings } from "./mfa/settings.js";
 
 /** docs/identity.md describes each one. */
 export interface IdentitySettings {
@@ -13,6 +14,7 @@ export interface IdentitySettings {
   readonly mailFrom: string;
   readonly verifyEmailUrl: string;
   readonly resetPasswordUrl: string;
+  readonly mfa: MfaSettings;
 }
 
 export const VERIFY_EMAIL_PAGE = "/account/verify-email";
@@ -39,5 +41,6 @@ export function readIdentitySettings(env: Environment, publicUrl: string): Ident
     mailFrom: readSender(env, publicUrl),
     verifyEmailUrl: page("USM_VERIFY_EMAIL_URL", VERIFY_EMAIL_PAGE),
     resetPasswordUrl: page("USM_RESET_PASSWORD_URL", RESET_PASSWORD_PAGE),
+    mfa: readMfaSettings(env, publicUrl),
   };
 }

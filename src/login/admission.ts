@@ -1,16 +1,41 @@
 import type { Membership } from "../directory/org.js";
+import { listMemberships } from "../directory/org-store.js";
 import type { User } from "../directory/user.js";
+import { lockUser } from "../directory/user-store.js";
 import { Refusal } from "../errors/refusal.js";
+import { hasVerifiedFactor } from "../identity/mfa/factor-store.js";
+import type { Db } from "../postgres/pool.js";
+
+export interface Applicant {
+  readonly user: User;
+  readonly memberships: readonly Membership[];
+  readonly hasFactor: boolean;
+}
 
 /**
- * Whether a user who has proved who they are, by the methods in `amr`, may have a session. Every way to log in ends
- * here, under the user's lock. `amr` has `sso` after single sign-on, and `mfa` after a second factor.
+ * Whether a user who has proved who they are, by the methods in `amr`, may have a session. `amr` has `sso` after single
+ * sign-on, and `mfa` after a second factor.
  */
-export function assertAdmissible(user: User, memberships: readonly Membership[], amr: readonly string[]): void {
+function assertAdmissible({ user, memberships, hasFactor }: Applicant, amr: readonly string[]): void {
   if (user.status !== "verified") throw new Refusal("user-not-verified", { details: { status: user.status } });
   if (user.emailStatus !== "verified") {
     throw new Refusal("email-not-verified", { details: { email_status: user.emailStatus } });
   }
   if (memberships.some(({ requireSso }) => requireSso) && !amr.includes("sso")) throw new Refusal("sso-required");
-  if (memberships.some(({ requireMfa }) => requireMfa) && !amr.includes("mfa")) throw new Refusal("mfa-required");
+  const needsMfa = hasFactor || memberships.some(({ requireMfa }) => requireMfa);
+  if (needsMfa && !amr.includes("mfa")) throw new Refusal("mfa-required");
+}
+
+/** Every way to log in ends here, under the user's lock. `proved` is the user as they were at their first proof. */
+export async function lockAdmissibleUser(
+  tx: Db,
+  proved: Pick<User, "id" | "passcodeVersion">,
+  amr: readonly string[],
+): Promise<Applicant> {
+  const user = await lockUser(tx, proved.id);
+  if (user?.passcodeVersion !== proved.passcodeVersion) throw new Refusal("invalid-passcode");
+  const [memberships, hasFactor] = await Promise.all([listMemberships(tx, user.id), hasVerifiedFactor(tx, user.id)]);
+  const applicant = { user, memberships, hasFactor };
+  assertAdmissible(applicant, amr);
+  return applicant;
 }

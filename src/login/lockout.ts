@@ -10,16 +10,18 @@ const MAX_FAILURES = 10;
 const WINDOW_MS = 15 * MINUTE_MS;
 
 /**
- * Counts wrong guesses at a subject: a canonical email, known or not. A guess is judged first and settled afterwards,
- * one at a time across all instances, and its verdict is told only if the subject was not locked when its turn came.
- * So parallel guesses learn no more than serial ones, and right guesses never count.
+ * Counts wrong guesses at a subject: a canonical email, known or not, or for second factors a user's id. A guess is
+ * judged first and settled afterwards, one at a time across all instances, and its verdict is told only if the subject
+ * was not locked when its turn came. So parallel guesses learn no more than serial ones, and right guesses never count.
  */
 export interface Lockout {
-  /** Refuses early, before any work is spent on a guess. */
-  assertOpen(subject: string): Promise<void>;
+  /** Refuses early, before any work is spent on a guess. Inside a change, pass its `tx`. */
+  assertOpen(subject: string, tx?: Db): Promise<void>;
   settleRight(subject: string): Promise<void>;
   /** Counts the guess, and audits it as `event`. */
   settleWrong(cause: Cause, subject: string, event: AuditEvent): Promise<void>;
+  /** The same as part of a larger change. */
+  countWrong(change: Change, subject: string, event: AuditEvent): Promise<void>;
   lift(change: Change, subject: string): Promise<void>;
 }
 
@@ -35,21 +37,35 @@ function withFailure(tally: store.Tally | undefined, now: number): store.Tally {
     : { failures: [], lockedUntil: now + WINDOW_MS };
 }
 
-export function createLockout(deps: { db: Db; ledger: Ledger; keyring: Keyring; clock: Clock }): Lockout {
-  const { db, ledger, keyring, clock } = deps;
-  const keyOf = (subject: string): Buffer => keyring.mac("lockout", subject);
+export function createLockout(deps: {
+  db: Db;
+  ledger: Ledger;
+  keyring: Keyring;
+  clock: Clock;
+  /** Lockouts with different purposes keep separate counts. */
+  purpose: string;
+  /** Runs in the change that locks a subject, with the user of its event. */
+  onLock(tx: Db, userId: string | null): Promise<void>;
+}): Lockout {
+  const { db, ledger, keyring, clock, purpose, onLock } = deps;
+  const keyOf = (subject: string): Buffer => keyring.mac(purpose, subject);
+
+  const countWrong: Lockout["countWrong"] = async ({ tx, audit }, subject, event) => {
+    const before = await store.lockTally(tx, keyOf(subject));
+    const now = clock();
+    refuseIfLocked(before, now);
+    const tally = withFailure(before, now);
+    const locked = tally.lockedUntil !== null;
+    await store.saveTally(tx, keyOf(subject), tally, now + WINDOW_MS);
+    if (locked) await onLock(tx, event.userId ?? null);
+    audit({ ...event, details: { ...event.details, locked } });
+  };
+
   return {
-    assertOpen: async (subject) => refuseIfLocked(await store.findTally(db, keyOf(subject)), clock()),
+    countWrong,
+    assertOpen: async (subject, tx = db) => refuseIfLocked(await store.findTally(tx, keyOf(subject)), clock()),
     settleRight: async (subject) => refuseIfLocked(await store.lockTally(db, keyOf(subject)), clock()),
-    settleWrong: (cause, subject, event) =>
-      ledger.change(cause, async ({ tx, audit }) => {
-        const before = await store.lockTally(tx, keyOf(subject));
-        const now = clock();
-        refuseIfLocked(before, now);
-        const tally = withFailure(before, now);
-        await store.saveTally(tx, keyOf(subject), tally, now + WINDOW_MS);
-        audit({ ...event, details: { ...event.details, locked: tally.lockedUntil !== null } });
-      }),
+    settleWrong: (cause, subject, event) => ledger.change(cause, (change) => countWrong(change, subject, event)),
     lift: (change, subject) => store.deleteTally(change.tx, keyOf(subject)),
   };
 }

@@ -1,7 +1,9 @@
 import type { Cause } from "../audit/event.js";
-import type { Ledger } from "../audit/ledger.js";
+import type { Change, Ledger } from "../audit/ledger.js";
+import { Refusal } from "../errors/refusal.js";
 import type { OpenSession } from "../sessions/open.js";
 import type { ShownSession } from "../sessions/session.js";
+import { lockAdmissibleUser } from "./admission.js";
 import type { PasscodeCheck } from "./passcode-check.js";
 
 export interface LoginRequest {
@@ -17,17 +19,40 @@ export interface LoginRequest {
 /** The login that hands out a session guid. */
 export type SessionLogin = (cause: Cause, request: LoginRequest) => Promise<ShownSession>;
 
+/**
+ * Part of a change that holds the user's lock. Returns `amr` with the factor that the code has passed, or as it was for
+ * a user who has none. Undefined for a wrong code: the change must still commit, or the guess is not counted.
+ */
+export type SpendMfaCode = (
+  change: Change,
+  userId: string,
+  code: string,
+  amr: readonly string[],
+) => Promise<readonly string[] | undefined>;
+
 const DEFAULT_TTL_SECONDS = 3600;
 
 export function createSessionLogin(deps: {
   ledger: Ledger;
   checkPasscode: PasscodeCheck;
+  spendMfaCode: SpendMfaCode;
   openSession: OpenSession;
 }): SessionLogin {
-  return async (cause, { email, passcode, caption, label, ttlSeconds = DEFAULT_TTL_SECONDS, sliding = true }) => {
+  return async (cause, request) => {
+    const { email, passcode, mfaCode, caption, label, ttlSeconds = DEFAULT_TTL_SECONDS, sliding = true } = request;
     const user = await deps.checkPasscode(cause, email, passcode);
-    return deps.ledger.change({ ...cause, by: { type: "passcode", id: user.id } }, (change) =>
-      deps.openSession(change, { user, origin: "usm", amr: ["pwd"], caption, label, ttlSeconds, sliding }),
-    );
+
+    async function methodsWith(change: Change, code: string): ReturnType<SpendMfaCode> {
+      // A login that no code could complete is refused for its own reason, and costs no guess.
+      await lockAdmissibleUser(change.tx, user, ["pwd", "mfa"]);
+      return deps.spendMfaCode(change, user.id, code, ["pwd"]);
+    }
+
+    const opened = await deps.ledger.change({ ...cause, by: { type: "passcode", id: user.id } }, async (change) => {
+      const amr = mfaCode ? await methodsWith(change, mfaCode) : ["pwd"];
+      return amr && deps.openSession(change, { user, origin: "usm", amr, caption, label, ttlSeconds, sliding });
+    });
+    if (!opened) throw new Refusal("mfa-required", { message: "mfa_code is wrong or has been used." });
+    return opened;
   };
 }

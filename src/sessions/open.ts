@@ -1,10 +1,8 @@
 import type { Change } from "../audit/ledger.js";
 import { SECOND_MS } from "../clock.js";
-import { listMemberships } from "../directory/org-store.js";
 import type { User } from "../directory/user.js";
-import { lockUser } from "../directory/user-store.js";
 import { Refusal } from "../errors/refusal.js";
-import { assertAdmissible } from "../login/admission.js";
+import { lockAdmissibleUser } from "../login/admission.js";
 import { newId } from "../secrets/ids.js";
 import type { SessionGuids } from "./guids.js";
 import type { Session, ShownSession } from "./session.js";
@@ -41,10 +39,7 @@ function capOf({ maxActiveSessions }: User): number {
 export function createOpenSession(guids: SessionGuids): OpenSession {
   return async ({ tx, now, audit }, request) => {
     const { origin, amr, ttlSeconds, sliding, orgId = null, deviceId = null } = request;
-    const user = await lockUser(tx, request.user.id);
-    if (user?.passcodeVersion !== request.user.passcodeVersion) throw new Refusal("invalid-passcode");
-    const memberships = await listMemberships(tx, user.id);
-    assertAdmissible(user, memberships, amr);
+    const { user, memberships } = await lockAdmissibleUser(tx, request.user, amr);
     if (orgId !== null && !memberships.some((membership) => membership.orgId === orgId)) {
       throw new Refusal("not-found", { message: "The user is not a member of that org." });
     }

@@ -1,12 +1,11 @@
 import type { Change } from "../../audit/ledger.js";
 import { MINUTE_MS } from "../../clock.js";
 import { checkedEmail, type User } from "../../directory/user.js";
-import { lockLiveUser } from "../../directory/users.js";
 import { Refusal } from "../../errors/refusal.js";
 import type { Session } from "../../sessions/session.js";
-import { assertStillLive } from "../../sessions/validator.js";
 import type { Identity } from "../context.js";
 import type { Asking } from "../idempotency/idempotency.js";
+import { lockSessionUser } from "../login/sessions.js";
 import { queueMail } from "../mail/outbox-store.js";
 import { checkMailedToken } from "./mailed-tokens.js";
 
@@ -64,8 +63,7 @@ export async function changePassword(
   await core.ledger.change(
     cause,
     once(async (change) => {
-      const user = await lockLiveUser(change, session.userId);
-      await assertStillLive(change.tx, session.id, change.now);
+      const user = await lockSessionUser(change, session);
       if (user.passcodeVersion !== checked.passcodeVersion) throw new Refusal("invalid-passcode");
       await storePassword(identity, change, {
         user,

@@ -2,6 +2,8 @@ import type { IncomingHttpHeaders } from "node:http";
 import type { Cause } from "../../audit/event.js";
 import { MINUTE_MS } from "../../clock.js";
 import { findUser } from "../../directory/user-store.js";
+import { catalogue } from "../../errors/catalogue.js";
+import { Refusal } from "../../errors/refusal.js";
 import { sameSecret } from "../../secrets/tokens.js";
 import { bearerToken, headerOf } from "../../server/http.js";
 import type { Session } from "../../sessions/session.js";
@@ -37,21 +39,29 @@ export async function authenticate(
   requestId: string,
 ): Promise<Authenticated> {
   const token = access === "public" ? undefined : bearerToken(headers);
+  const anonymous = { cause: { requestId, by: { type: "anonymous" } }, keyOwner: "" } as const;
   if (!token) {
-    const anonymous = { cause: { requestId, by: { type: "anonymous" } }, keyOwner: "" } as const;
     if (access === "public" || access === "optional-session") return { ...anonymous, caller: undefined };
     const userId = access === "reader" && method === "GET" ? await vouchedUser(identity, headers) : undefined;
     if (userId) return { ...anonymous, caller: { userId } };
     throw new Problem("auth.unauthenticated", { detail: "Send an access token as Authorization: Bearer." });
   }
 
+  function withoutSession(refusal: unknown): Authenticated {
+    const isOutage = refusal instanceof Refusal ? catalogue[refusal.tag].status >= 500 : !(refusal instanceof Problem);
+    if (access !== "optional-session" || isOutage) throw refusal;
+    // The header may hold the route's other credential, so its answers are replayed to nobody else.
+    return { ...anonymous, caller: undefined, keyOwner: `bearer ${token}` };
+  }
+
   const claims = await identity.jwts.verifyAccess(token);
-  if (!claims) throw new Problem("auth.invalid_token");
+  if (!claims) return withoutSession(new Problem("auth.invalid_token"));
   const { sub: userId, jti: sessionId } = claims;
   const cause = { requestId, by: { type: "session", id: sessionId } } as const;
   if (access === "token") return { cause, caller: { userId, sessionId }, keyOwner: sessionId };
-  const session = await identity.core.sessionValidator.authenticate(cause, { id: sessionId });
-  return { cause, session, caller: session, keyOwner: `${userId} ${session.orgId}` };
+  return identity.core.sessionValidator
+    .authenticate(cause, { id: sessionId })
+    .then((session) => ({ cause, session, caller: session, keyOwner: `${userId} ${session.orgId}` }), withoutSession);
 }
 
 export function assertTenant(session: Session | undefined, headers: IncomingHttpHeaders): void {

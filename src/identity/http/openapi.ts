@@ -18,6 +18,11 @@ const problem = z.object({
     requestId: z.string(),
     retriable: z.boolean(),
     errors: z.array(z.object({ field: z.string(), code: z.string() })).optional(),
+    mfaChallengeToken: z.string().optional().describe("This member and those after it come with `auth.mfa_required`."),
+    enrollmentRequired: z.boolean().optional(),
+    availableFactors: z.array(z.string()).optional(),
+    factors: z.array(z.object({ id: z.string(), kind: z.string(), label: z.string().nullable() })).optional(),
+    riskReasons: z.array(z.string()).optional(),
   }),
 });
 

@@ -11,7 +11,7 @@ export interface Callers {
   public: undefined;
   /** A live session, by its access token. */
   session: Session;
-  /** The same if there is an `Authorization` header. For a route that also takes a credential in its body. */
+  /** The same if `Authorization` names one. For a route that takes another credential too, and refuses by itself. */
   "optional-session": Session | undefined;
   /** A live session, or on a GET a backend for a frontend that names the user in `x-user-id`. */
   reader: { readonly userId: string };

@@ -1,17 +1,26 @@
+import { Refusal } from "../../errors/refusal.js";
 import type { Identity } from "../context.js";
 import type { ApiCall } from "../http/route.js";
-import { fieldProblem } from "../problem.js";
+import { issueChallenge } from "../mfa/challenges.js";
 import { type Login, type LoginAnswer, startSession } from "./sessions.js";
 
-/** What follows the first proof of every login, by password or otherwise. */
+/**
+ * What follows the first proof of every login, by password or otherwise. If only a second factor is missing, the change
+ * that `once` wraps is rolled back, and the refusal carries a challenge that continues the login.
+ */
 export async function finishLogin(
   identity: Identity,
-  { cause, once }: Pick<ApiCall, "cause" | "once" | "ip" | "headers">,
-  login: Login,
+  { cause, once, ip }: Pick<ApiCall, "cause" | "once" | "ip">,
+  proved: Omit<Login, "ip">,
 ): Promise<LoginAnswer> {
-  if (login.deviceId) throw fieldProblem("deviceId", "is not a registered device of this user");
-  return identity.core.ledger.change(
-    cause,
-    once((change) => startSession(identity, change, login)),
-  );
+  const login = { ...proved, ip };
+  try {
+    return await identity.core.ledger.change(
+      cause,
+      once((change) => startSession(identity, change, login)),
+    );
+  } catch (error) {
+    if (!(error instanceof Refusal && error.tag === "mfa-required")) throw error;
+    throw await issueChallenge(identity, cause, login);
+  }
 }

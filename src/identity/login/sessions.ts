@@ -8,8 +8,12 @@ import { userSubject } from "../../revocation/subject.js";
 import { fingerprintOf } from "../../secrets/tokens.js";
 import { doomSessions } from "../../sessions/doom.js";
 import type { Session } from "../../sessions/session.js";
+import { assertStillLive } from "../../sessions/validator.js";
 import type { Identity } from "../context.js";
-import { Problem } from "../problem.js";
+import { markLoggedIn } from "../devices/store.js";
+import { networkOf } from "../mfa/network.js";
+import { rememberNetwork } from "../mfa/network-store.js";
+import { fieldProblem, Problem } from "../problem.js";
 import { insertRefreshToken, markReauthenticated } from "./store.js";
 import { IDLE_LIMIT_MS, mintTokenPair, type TokenPair } from "./token-pair.js";
 
@@ -21,11 +25,17 @@ export interface Login {
   /** Defaults to the user's home tenant: the one that they joined first. */
   readonly tenantId?: string | undefined;
   readonly deviceId?: string | undefined;
+  readonly ip: string;
 }
 
 export interface LoginAnswer extends TokenPair {
   readonly user: { id: string; email: string; tenantId: string | null; availableTenants: string[] };
 }
+
+export const notAMember = (): Problem =>
+  new Problem("authz.tenant_not_a_member", { detail: "The user is not a member of that tenant." });
+
+export const unknownDevice = (): Problem => fieldProblem("deviceId", "is not a registered device of this user");
 
 async function tenantsOf({ tx }: Change, userId: string): Promise<string[]> {
   return (await listMemberships(tx, userId)).map(({ orgId }) => orgId);
@@ -41,10 +51,7 @@ async function issueTokens(
   return { ...pair, user: { id: session.userId, email, tenantId: session.orgId, availableTenants } };
 }
 
-/**
- * Part of a change: opens a session, under every rule of admission, and issues its first tokens. The caller has checked
- * that `deviceId` is the user's.
- */
+/** Part of a change: opens a session, under every rule of admission, and issues its first tokens. */
 export async function startSession(identity: Identity, change: Change, login: Login): Promise<LoginAnswer> {
   const { user, amr, deviceId } = login;
   const availableTenants = await tenantsOf(change, user.id);
@@ -54,10 +61,24 @@ export async function startSession(identity: Identity, change: Change, login: Lo
     .openSession(change, { user, origin: "identity", amr, orgId, deviceId, ...lifetime })
     .catch((error) => {
       if (!(error instanceof Refusal && error.tag === "not-found")) throw error;
-      throw new Problem("authz.tenant_not_a_member", { detail: "The user is not a member of that tenant." });
+      throw notAMember();
     });
+  // Under the user's lock by now, so the device cannot be deleted between this check and the commit.
+  if (deviceId && !(await markLoggedIn(change.tx, user.id, deviceId, change.now))) throw unknownDevice();
   change.audit({ event: "identity.user.logged_in.v1", userId: user.id, orgId, targetId: session.id, details: { amr } });
-  return issueTokens(identity, change, { session, email: user.email, availableTenants });
+  const [answer] = await Promise.all([
+    issueTokens(identity, change, { session, email: user.email, availableTenants }),
+    rememberNetwork(change.tx, user.id, networkOf(identity.core.keyring, user.id, login.ip), change.now),
+  ]);
+  return answer;
+}
+
+/** Part of a change made for a session: locks its user, and refuses if the session has ended meanwhile. */
+export async function lockSessionUser({ tx, now }: Change, { id, userId }: Session): Promise<User> {
+  const user = await lockUser(tx, userId);
+  await assertStillLive(tx, id, now);
+  if (!user) throw new Problem("auth.invalid_token");
+  return user;
 }
 
 /**

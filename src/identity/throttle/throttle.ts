@@ -19,16 +19,18 @@ export interface Throttle {
   allows(action: string, account: string, allowance: Allowance): Promise<boolean>;
 }
 
-/** An IPv6 subscriber has a whole /64 to pick addresses from. */
-function subscriberOf(ip: string): string {
-  if (!isIPv6(ip)) return ip;
+/** The same text for all IPv6 addresses that share their first bits. */
+export function ipv6Prefix(ip: string, bits: 48 | 64): string {
   const [head = [], tail = []] = ip.split("::").map((part) => (part ? part.split(":") : []));
   const groups = [...head, ...Array<string>(Math.max(8 - head.length - tail.length, 0)).fill("0"), ...tail];
   return groups
-    .slice(0, 4)
+    .slice(0, bits / 16)
     .map((group) => Number.parseInt(group, 16))
     .join(":");
 }
+
+/** An IPv6 subscriber has a whole /64 to pick addresses from. */
+const subscriberOf = (ip: string): string => (isIPv6(ip) ? ipv6Prefix(ip, 64) : ip);
 
 export function createThrottle(foundation: Foundation, settings: IdentitySettings): Throttle {
   const take = createBuckets(foundation);

@@ -1,0 +1,47 @@
+import type { Db } from "../../postgres/pool.js";
+
+/** A login that has passed its first proof, by the methods in `amr`, and waits for a second. */
+export interface Challenge {
+  readonly id: string;
+  readonly userId: string;
+  readonly userUpdatedAt: number;
+  readonly amr: readonly string[];
+  readonly tenantId: string | null;
+  readonly deviceId: string | null;
+  readonly ended: boolean;
+  readonly expiresAt: number;
+}
+
+export async function insertChallenge(tx: Db, fingerprint: string, challenge: Omit<Challenge, "ended">): Promise<void> {
+  const { id, userId, userUpdatedAt, amr, tenantId, deviceId, expiresAt } = challenge;
+  await tx`
+    insert into mfa_challenges (id, fingerprint, user_id, user_updated_at, amr, tenant_id, device_id, expires_at)
+    values (
+      ${id}, decode(${fingerprint}, 'hex'), ${userId}, ${userUpdatedAt}, ${amr}::text[], ${tenantId}, ${deviceId},
+      ${expiresAt}
+    )`;
+}
+
+export async function findChallenge(db: Db, fingerprint: string, now: number): Promise<Challenge | undefined> {
+  const [row] = await db<Challenge[]>`
+    select id, user_id, user_updated_at, amr, tenant_id, device_id, ended, expires_at from mfa_challenges
+    where fingerprint = decode(${fingerprint}, 'hex') and expires_at > ${now}`;
+  return row;
+}
+
+export async function endChallenge(tx: Db, id: string): Promise<void> {
+  await tx`update mfa_challenges set ended = true where id = ${id}`;
+}
+
+/** Takes null for an unknown user, whose lockout must cost the same as any other. */
+export async function endChallengesOf(tx: Db, userId: string | null): Promise<void> {
+  await tx`update mfa_challenges set ended = true where user_id = ${userId} and not ended`;
+}
+
+export async function deleteOldChallenges(db: Db, now: number, limit: number): Promise<number> {
+  const { count } = await db`
+    delete from mfa_challenges where id = any(array(
+      select id from mfa_challenges where expires_at <= ${now} limit ${limit} for update skip locked
+    ))`;
+  return count;
+}

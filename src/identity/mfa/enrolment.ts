@@ -1,0 +1,123 @@
+import type { Cause } from "../../audit/event.js";
+import type { Change } from "../../audit/ledger.js";
+import type { Core } from "../../core.js";
+import { listMemberships } from "../../directory/org-store.js";
+import { lockLiveUser } from "../../directory/users.js";
+import { found } from "../../errors/refusal.js";
+import { newId } from "../../secrets/ids.js";
+import type { Identity } from "../context.js";
+import { Problem } from "../problem.js";
+import { endChallengesOf } from "./challenge-store.js";
+import { newRecoveryCodes, recoveryCodeMac, sealTotpSecret } from "./codes.js";
+import { type Factor, isUsable } from "./factor.js";
+import * as store from "./factor-store.js";
+import type { Holder } from "./holder.js";
+import { newTotp, type TotpSetup } from "./totp.js";
+
+const MAX_FACTORS = 20;
+
+type Named = Pick<Factor, "id" | "userId" | "kind">;
+
+export function auditEnrolled(change: Change, { id, userId, kind }: Named): void {
+  change.audit({ event: "identity.user.mfa_enrolled.v1", userId, targetId: id, details: { kind } });
+}
+
+async function discard(change: Change, { id, userId, kind }: Named): Promise<void> {
+  await store.deleteFactor(change.tx, id);
+  change.audit({ event: "identity.user.mfa_removed.v1", userId, targetId: id, details: { kind } });
+}
+
+export function assertMayEnrol({ isSession, factors }: Holder, replaced?: Factor): void {
+  if (!isSession && factors.some(({ verified }) => verified)) {
+    throw new Problem("authz.forbidden", {
+      detail: "The user has a factor already: pass the challenge with it first.",
+    });
+  }
+  if (!replaced && factors.length >= MAX_FACTORS) {
+    throw new Problem("resource.conflict", { detail: `A user can have ${MAX_FACTORS} factors. Remove one first.` });
+  }
+}
+
+/** Part of a change: the one way to store a factor. */
+export async function addFactor(
+  change: Change,
+  holder: Holder,
+  parts: Omit<store.NewFactor, "userId" | "enrolledBy" | "enrolledAt">,
+  replaced?: Factor,
+): Promise<void> {
+  assertMayEnrol(holder, replaced);
+  if (replaced) await discard(change, replaced);
+  const factor = { ...parts, userId: holder.user.id, enrolledBy: holder.id, enrolledAt: change.now };
+  if (!(await store.insertFactor(change.tx, factor))) {
+    throw new Problem("resource.conflict", { detail: "This passkey is already registered." });
+  }
+  if (factor.verified) auditEnrolled(change, factor);
+  else change.audit({ event: "identity.user.mfa_enrollment_started.v1", userId: factor.userId, targetId: factor.id });
+}
+
+/** Replaces an earlier TOTP factor that was never verified. */
+export async function enrolTotp(
+  { core, settings }: Identity,
+  change: Change,
+  holder: Holder,
+  label: string | null,
+): Promise<TotpSetup & { factorId: string }> {
+  const id = newId("mfa");
+  const setup = await newTotp(settings.mfa.issuer, holder.user.email);
+  const sealedSecret = sealTotpSecret(core.keyring, id, setup.secret);
+  const abandoned = holder.factors.find(({ verified }) => !verified);
+  await addFactor(change, holder, { id, kind: "totp", label, verified: false, sealedSecret }, abandoned);
+  return { factorId: id, ...setup };
+}
+
+/** Replaces the user's earlier codes. */
+export async function enrolRecoveryCodes(
+  { core }: Identity,
+  change: Change,
+  holder: Holder,
+  label: string | null,
+): Promise<{ factorId: string; codes: string[] }> {
+  const [id, codes] = [newId("mfa"), newRecoveryCodes()];
+  const earlier = holder.factors.find(({ kind }) => kind === "recovery_codes");
+  await addFactor(change, holder, { id, kind: "recovery_codes", label, verified: true }, earlier);
+  const macs = codes.map((code) => recoveryCodeMac(core.keyring, id, code));
+  await store.insertRecoveryCodes(change.tx, id, macs);
+  return { factorId: id, codes };
+}
+
+export function factorIn(factors: readonly Factor[], id: string): Factor {
+  return found(
+    factors.find((factor) => factor.id === id),
+    "factor",
+  );
+}
+
+export async function removeFactor(
+  { settings }: Identity,
+  change: Change,
+  { user, factors }: Holder,
+  factor: Factor,
+): Promise<void> {
+  const isLast =
+    factor.verified && !factors.some((other) => other !== factor && isUsable(other, settings.mfa.passkeysEnabled));
+  if (isLast && (await listMemberships(change.tx, user.id)).some(({ requireMfa }) => requireMfa)) {
+    throw new Problem("resource.conflict", {
+      detail: "A tenant of this user requires MFA. Enrol another factor first.",
+    });
+  }
+  await discard(change, factor);
+}
+
+/** For a user who has lost their factors. Returns how many there were. */
+export function resetMfa({ ledger, mfaLockout }: Core, cause: Cause, userId: string): Promise<number> {
+  return ledger.change(cause, async (change) => {
+    await lockLiveUser(change, userId);
+    const factors = await store.listFactors(change.tx, [userId]);
+    for (const factor of factors) await discard(change, factor);
+    await endChallengesOf(change.tx, userId);
+    await mfaLockout.lift(change, userId);
+    const details = { removedCount: factors.length };
+    change.audit({ event: "usm.user.mfa_reset.v1", userId, targetId: userId, details });
+    return factors.length;
+  });
+}

@@ -1,0 +1,61 @@
+import type { Change } from "../../audit/ledger.js";
+import type { Core } from "../../core.js";
+import type { User } from "../../directory/user.js";
+import { lockUser } from "../../directory/user-store.js";
+import { fingerprintOf } from "../../secrets/tokens.js";
+import type { Session } from "../../sessions/session.js";
+import type { Asking } from "../idempotency/idempotency.js";
+import { lockSessionUser } from "../login/sessions.js";
+import { Problem } from "../problem.js";
+import { type Challenge, findChallenge } from "./challenge-store.js";
+import type { Factor } from "./factor.js";
+import { listFactors } from "./factor-store.js";
+
+export const CHALLENGE_TOKEN_PREFIX = "mct_";
+
+/** A request from a session, or from a login that waits for its second factor. */
+export interface MfaRequest extends Asking {
+  readonly credential: { readonly session: Session } | { readonly challengeToken: string };
+}
+
+/** Who is asking, as read under their user's lock. `id` is the session's or the challenge's. */
+export type Holder = { readonly id: string; readonly user: User; readonly factors: readonly Factor[] } & (
+  | { readonly isSession: true; readonly session: Session }
+  | { readonly isSession: false; readonly challenge: Challenge }
+);
+
+const deadChallenge = (): Problem =>
+  new Problem("auth.invalid_token", { detail: "The MFA challenge is unknown or has ended. Log in again." });
+
+async function lockChallenge(core: Core, { tx, now }: Change, userId: string, fingerprint: string): Promise<Holder> {
+  const user = await lockUser(tx, userId);
+  const challenge = await findChallenge(tx, fingerprint, now);
+  // A suspension, a new passcode and a logout everywhere all write the user's row, and so does undoing one.
+  if (!user || !challenge || challenge.userUpdatedAt !== user.updatedAt) throw deadChallenge();
+  await core.lockout.assertOpen(user.email, tx);
+  await core.mfaLockout.assertOpen(user.id, tx);
+  if (challenge.ended) throw deadChallenge();
+  return { id: challenge.id, user, factors: await listFactors(tx, [user.id]), isSession: false, challenge };
+}
+
+/** Runs a change under the user's lock, once the credential is known to be still good. */
+export async function changeAsHolder<T>(
+  core: Core,
+  { cause, credential }: MfaRequest,
+  work: (change: Change, holder: Holder) => Promise<T>,
+): Promise<T> {
+  if ("session" in credential) {
+    const { session } = credential;
+    return core.ledger.change(cause, async (change) => {
+      const user = await lockSessionUser(change, session);
+      const factors = await listFactors(change.tx, [user.id]);
+      return work(change, { id: session.id, user, factors, isSession: true, session });
+    });
+  }
+  const fingerprint = fingerprintOf(credential.challengeToken);
+  const challenge = await findChallenge(core.db, fingerprint, core.clock());
+  if (!challenge) throw deadChallenge();
+  return core.ledger.change({ ...cause, by: { type: "token", id: challenge.id } }, async (change) =>
+    work(change, await lockChallenge(core, change, challenge.userId, fingerprint)),
+  );
+}

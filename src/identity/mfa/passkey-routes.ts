@@ -1,0 +1,120 @@
+import { z } from "zod";
+import { optionalText, trimmedText } from "../http/fields.js";
+import { type ApiRoute, route } from "../http/route.js";
+import type { ProblemCode } from "../problem.js";
+import { changeAsHolder } from "./holder.js";
+import { enrolmentRequestOf, forHolder, MFA_PATH, mfaChallengeToken, mfaRequestOf } from "./mfa-request.js";
+import {
+  beginAuthentication,
+  beginRegistration,
+  cancelRegistration,
+  finishRegistration,
+  loadPasskeys,
+} from "./passkeys.js";
+
+const encoded = trimmedText(16_384);
+// WebAuthn allows an id of 1,023 bytes.
+const credential = z.object({ id: trimmedText(1364), rawId: trimmedText(1364), type: z.literal("public-key") });
+
+const attestationField = credential
+  .extend({
+    response: z.object({
+      clientDataJSON: encoded,
+      attestationObject: encoded,
+      transports: z.array(trimmedText(32)).max(16).optional(),
+    }),
+  })
+  .describe("The result of `navigator.credentials.create()`, as JSON.");
+
+export const assertionField = credential
+  .extend({ response: z.object({ clientDataJSON: encoded, authenticatorData: encoded, signature: encoded }) })
+  .describe("The result of `navigator.credentials.get()`, as JSON.");
+
+const browserOptions: z.ZodType<object> = z.looseObject({ challenge: z.string() });
+
+export const enrolmentProblems: readonly ProblemCode[] = [
+  "auth.step_up_required",
+  "authz.forbidden",
+  "resource.conflict",
+  "resource.locked",
+];
+
+export const passkeyRoutes: readonly ApiRoute[] = [
+  route({
+    ...forHolder,
+    name: "beginPasskeyRegistration",
+    path: `${MFA_PATH}/webauthn/registration-options`,
+    summary: "Get the options for making a passkey",
+    body: z.object({ mfaChallengeToken, label: optionalText() }),
+    data: z.object({ sessionId: z.string(), publicKeyCredentialCreationOptions: browserOptions }),
+    problems: [...enrolmentProblems, "auth.webauthn_unavailable"],
+    async handle(call, identity) {
+      const request = enrolmentRequestOf(call, identity);
+      await loadPasskeys(identity);
+      return changeAsHolder(
+        identity.core,
+        request,
+        call.once((change, holder) => beginRegistration(identity, change, holder, call.body.label ?? null)),
+      );
+    },
+  }),
+  route({
+    ...forHolder,
+    name: "finishPasskeyRegistration",
+    path: `${MFA_PATH}/webauthn/registration-verify`,
+    summary: "Enrol the passkey that the browser has made",
+    body: z.object({
+      mfaChallengeToken,
+      sessionId: trimmedText(),
+      credential: attestationField,
+      label: optionalText(),
+    }),
+    data: z.object({ factorId: z.string(), kind: z.literal("webauthn"), verified: z.boolean() }),
+    problems: [...enrolmentProblems, "auth.webauthn_unavailable"],
+    async handle(call, identity) {
+      const request = enrolmentRequestOf(call, identity);
+      await loadPasskeys(identity);
+      return changeAsHolder(
+        identity.core,
+        request,
+        call.once(async (change, holder) => {
+          const factorId = await finishRegistration(identity, change, holder, call.body);
+          return { factorId, kind: "webauthn" as const, verified: true };
+        }),
+      );
+    },
+  }),
+  route({
+    ...forHolder,
+    name: "cancelPasskeyRegistration",
+    path: `${MFA_PATH}/webauthn/registration-cancel`,
+    summary: "Abandon the making of a passkey",
+    body: z.object({ mfaChallengeToken, sessionId: trimmedText(), reason: optionalText(1024) }),
+    problems: ["resource.locked"],
+    handle: (call, { core }) =>
+      changeAsHolder(
+        core,
+        mfaRequestOf(call),
+        call.once((change, holder) => cancelRegistration(change, holder, call.body)),
+      ),
+  }),
+  route({
+    ...forHolder,
+    name: "beginPasskeyAuthentication",
+    path: `${MFA_PATH}/webauthn/authentication-options`,
+    summary: "Get the options for passing a challenge with a passkey",
+    needsKey: false,
+    body: z.object({ mfaChallengeToken }),
+    data: z.object({ sessionId: z.string(), publicKeyCredentialRequestOptions: browserOptions }),
+    problems: ["resource.not_found", "resource.locked", "auth.webauthn_unavailable"],
+    async handle(call, identity) {
+      const request = mfaRequestOf(call);
+      await loadPasskeys(identity);
+      return changeAsHolder(
+        identity.core,
+        request,
+        call.once((change, holder) => beginAuthentication(identity, change, holder)),
+      );
+    },
+  }),
+];
