@@ -6,9 +6,10 @@ import { createUsers, type Users } from "./directory/users.js";
 import type { Foundation } from "./foundation.js";
 import { endChallengesOf } from "./identity/mfa/challenge-store.js";
 import { createSpendMfaCode } from "./identity/mfa/guesses.js";
+import { createPasswordStores } from "./identity/sso/password-stores.js";
 import { createHashPool } from "./login/hash-pool.js";
 import { createLockout, type Lockout } from "./login/lockout.js";
-import { createPasscodeCheck, type PasscodeCheck } from "./login/passcode-check.js";
+import { createPasscodeCheck, type PasscodeCheck, type PasswordStores } from "./login/passcode-check.js";
 import { createPasscodes, type Passcodes } from "./login/passcodes.js";
 import { createSessionLogin, type SessionLogin } from "./login/session-login.js";
 import { FLUSH_INTERVAL_MS } from "./scheduling/write-behind.js";
@@ -35,6 +36,7 @@ export interface Core extends Foundation, Presence {
   readonly lockout: Lockout;
   /** Counts wrong second factors by user id. A new passcode does not lift it. */
   readonly mfaLockout: Lockout;
+  readonly passwordStores: PasswordStores;
   readonly checkPasscode: PasscodeCheck;
   readonly openSession: OpenSession;
   readonly sessionLogin: SessionLogin;
@@ -59,7 +61,9 @@ export function createCore(foundation: Foundation, presence: Presence): Core {
   const mfaLockout = createLockout({ ...lockoutParts, purpose: "mfa-lockout" });
   const lockouts = { lockout, mfaLockout };
   const spendMfaCode = createSpendMfaCode(keyring, mfaLockout);
-  const checkPasscode = createPasscodeCheck({ db, ledger, hashPool, lockout });
+  const users = createUsers({ db, ledger, cursors, passcodes, ...lockouts });
+  const passwordStores = createPasswordStores(foundation, users);
+  const checkPasscode = createPasscodeCheck({ db, ledger, hashPool, lockout, passwordStores });
   const guids = createSessionGuids(keyring);
   const openSession = createOpenSession(guids);
   const sessionValidator = createSessionValidator({ db, lookupDb, ledger, clock, createLookup });
@@ -81,6 +85,7 @@ export function createCore(foundation: Foundation, presence: Presence): Core {
     ...presence,
     passcodes,
     ...lockouts,
+    passwordStores,
     checkPasscode,
     openSession,
     sessionValidator,
@@ -89,7 +94,7 @@ export function createCore(foundation: Foundation, presence: Presence): Core {
     sessionLogin: createSessionLogin({ ledger, checkPasscode, spendMfaCode, openSession }),
     sessionListing: createSessionListing({ ...sessionParts, listGuids: settings.listSessionGuids }),
     sessionEndings: createSessionEndings(sessionParts),
-    users: createUsers({ db, ledger, cursors, passcodes, ...lockouts }),
+    users,
     orgs: createOrgs({ db, ledger, cursors }),
     serviceAccounts: createServiceAccounts({ db, cursors, orgAccess, extraRoles: settings.extraRoles }),
     apiKeys: createApiKeys({ db, cursors, orgAccess, keyValidator, prefix: settings.keyPrefix }),

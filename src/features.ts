@@ -6,6 +6,7 @@ import { directoryHandlers } from "./directory/rpc.js";
 import { gatewayFeature } from "./gateway/feature.js";
 import { grpcStandardFeature } from "./grpc-standard/feature.js";
 import { identityFeature } from "./identity/feature.js";
+import { ssoFeature } from "./identity/sso/feature.js";
 import { importFeature } from "./importing/feature.js";
 import type { Feature } from "./server/feature.js";
 import { implement } from "./server/handlers.js";
@@ -24,6 +25,7 @@ export async function createFeatures(core: Core): Promise<Feature[]> {
   return [
     { implementations },
     identity,
+    ssoFeature(core),
     gatewayFeature(core, identity.jwts),
     await auditFeature(core),
     await importFeature(core),

@@ -6,6 +6,7 @@ import { createIdempotency, type Idempotency } from "./idempotency/idempotency.j
 import { createRefresh, type Refresh } from "./login/refresh.js";
 import { mfaProfilePart } from "./mfa/profile.js";
 import { type IdentitySettings, readIdentitySettings } from "./settings.js";
+import { externalIdentitiesPart } from "./sso/profile-part.js";
 import { createThrottle, type Throttle } from "./throttle/throttle.js";
 import { createJwts, type Jwts } from "./tokens/jwts.js";
 import { openSigningKeys, type SigningKeys } from "./tokens/signing-keys.js";
@@ -39,7 +40,7 @@ export async function openIdentity(core: Core): Promise<Identity> {
     idempotency: createIdempotency(core),
     checkPassword: core.checkPasscode,
     refresh: createRefresh(core, { jwts, throttle }),
-    profiles: createProfiles(core.db, [mfaProfilePart]),
+    profiles: createProfiles(core.db, [mfaProfilePart, externalIdentitiesPart]),
     deviceAuthority: createDeviceAuthority(core),
   };
 }

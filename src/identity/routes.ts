@@ -6,11 +6,13 @@ import { referenceRoutes } from "./http/reference-routes.js";
 import type { ApiRoute } from "./http/route.js";
 import { loginRoutes } from "./login/routes.js";
 import { mfaRoutes } from "./mfa/routes.js";
+import { ssoRoutes } from "./sso/routes.js";
 import { keySetRoute } from "./tokens/routes.js";
 
 /** Every route of the identity API. The server and the OpenAPI document both read this list. */
 export const routes: readonly ApiRoute[] = [
   ...loginRoutes,
+  ...ssoRoutes,
   ...accountRoutes,
   ...mfaRoutes,
   ...deviceRoutes,

@@ -14,6 +14,7 @@ const RESET_MAILS = { count: 5, perMs: 15 * MINUTE_MS };
 /** Does the same work for any address. Past the allowance it sends nothing, so that nobody's inbox can be flooded. */
 export async function requestPasswordReset(identity: Identity, { cause, once }: Asking, given: string): Promise<void> {
   const email = checkedEmail(given);
+  if (await identity.core.passwordStores.find(email)) return;
   if (!(await identity.throttle.allows("reset-mail", email, RESET_MAILS))) return;
   await identity.core.ledger.change(
     cause,
@@ -41,6 +42,7 @@ export async function resetPassword(
 ): Promise<void> {
   const { core } = identity;
   const { cause, spend } = await checkMailedToken(core, asking.cause, { purpose: "reset-password", token });
+  await core.passwordStores.assertLocal((await core.users.get({ id: cause.by.id })).email);
   const hash = await core.passcodes.hashNew(newPassword, "newPassword");
   await core.ledger.change(
     cause,
@@ -58,6 +60,7 @@ export async function changePassword(
 ): Promise<void> {
   const { core } = identity;
   const { email } = await core.users.get({ id: session.userId });
+  await core.passwordStores.assertLocal(email);
   const checked = await core.checkPasscode(cause, email, currentPassword);
   const hash = await core.passcodes.hashNew(newPassword, "newPassword");
   await core.ledger.change(

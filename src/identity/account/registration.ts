@@ -36,6 +36,7 @@ async function assertOpenToRegistration({ tx }: Change, id: string): Promise<voi
 export async function register({ core }: Identity, { cause, once }: Asking, given: Registration): Promise<Account> {
   const { homeTenantId: orgId, registrationSource: source = "self" } = given;
   const email = checkedEmail(given.email);
+  await core.passwordStores.assertLocal(email);
   const passcodeHash = await core.passcodes.hashNew(given.password, "password");
   return core.ledger.change(
     cause,

@@ -39,7 +39,7 @@ export const accountRoutes: readonly ApiRoute[] = [
     }),
     status: 201,
     data: accountData,
-    problems: ["resource.conflict"],
+    problems: ["resource.conflict", "authz.forbidden"],
     handle: (call, identity) => register(identity, call, call.body),
   }),
   route({
@@ -87,7 +87,7 @@ export const accountRoutes: readonly ApiRoute[] = [
     throttle: true,
     body: z.object({ token: trimmedText(), newPassword: passwordField }),
     message: "Password reset complete. All active sessions have been revoked.",
-    problems: ["auth.invalid_token"],
+    problems: ["auth.invalid_token", "authz.forbidden"],
     handle: (call, identity) => resetPassword(identity, call, call.body),
   }),
   route({
@@ -111,7 +111,7 @@ export const accountRoutes: readonly ApiRoute[] = [
     body: z.object({ currentPassword: passwordField, newPassword: passwordField }),
     throttle: ({ caller }) => caller.userId,
     message: "Password changed. All other sessions have been revoked.",
-    problems: ["resource.locked"],
+    problems: ["resource.locked", "authz.forbidden"],
     async handle(call, identity) {
       if (call.headers["if-match"]) assertIfMatch(call.headers, await identity.profiles(call.caller.userId));
       await changePassword(identity, call, call.body);
