@@ -27,13 +27,13 @@ create table recovery_codes (
   primary key (factor_id, code_mac)
 );
 
--- A challenge counts only while its user's row still has this `updated_at`. One that has ended stays until it expires,
--- so that its holder can be told of a lockout.
+-- One that has ended stays until it expires, so that its holder can be told of a lockout.
 create table mfa_challenges (
   id text collate "C" primary key,
   fingerprint bytea not null unique,
   user_id text collate "C" not null references users,
-  user_updated_at timestamptz not null,
+  -- The `xmin` of the user's row, which changes with every write to it, whatever the clocks say.
+  user_version text not null,
   amr text[] not null,
   tenant_id text collate "C",
   device_id text collate "C",

@@ -4,7 +4,6 @@ import type { Db } from "../../postgres/pool.js";
 export interface Challenge {
   readonly id: string;
   readonly userId: string;
-  readonly userUpdatedAt: number;
   readonly amr: readonly string[];
   readonly tenantId: string | null;
   readonly deviceId: string | null;
@@ -13,19 +12,21 @@ export interface Challenge {
 }
 
 export async function insertChallenge(tx: Db, fingerprint: string, challenge: Omit<Challenge, "ended">): Promise<void> {
-  const { id, userId, userUpdatedAt, amr, tenantId, deviceId, expiresAt } = challenge;
+  const { id, userId, amr, tenantId, deviceId, expiresAt } = challenge;
   await tx`
-    insert into mfa_challenges (id, fingerprint, user_id, user_updated_at, amr, tenant_id, device_id, expires_at)
+    insert into mfa_challenges (id, fingerprint, user_id, amr, tenant_id, device_id, expires_at, user_version)
     values (
-      ${id}, decode(${fingerprint}, 'hex'), ${userId}, ${userUpdatedAt}, ${amr}::text[], ${tenantId}, ${deviceId},
-      ${expiresAt}
+      ${id}, decode(${fingerprint}, 'hex'), ${userId}, ${amr}::text[], ${tenantId}, ${deviceId}, ${expiresAt},
+      (select xmin::text from users where id = ${userId})
     )`;
 }
 
+/** Finds none once the user's row has been written: by a suspension, a new passcode or a logout everywhere, say. */
 export async function findChallenge(db: Db, fingerprint: string, now: number): Promise<Challenge | undefined> {
   const [row] = await db<Challenge[]>`
-    select id, user_id, user_updated_at, amr, tenant_id, device_id, ended, expires_at from mfa_challenges
-    where fingerprint = decode(${fingerprint}, 'hex') and expires_at > ${now}`;
+    select c.id, c.user_id, c.amr, c.tenant_id, c.device_id, c.ended, c.expires_at
+    from mfa_challenges c join users u on u.id = c.user_id and u.xmin::text = c.user_version
+    where c.fingerprint = decode(${fingerprint}, 'hex') and c.expires_at > ${now}`;
   return row;
 }
 

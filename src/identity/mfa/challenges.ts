@@ -44,8 +44,8 @@ export function issueChallenge({ core, settings }: Identity, cause: Cause, login
     if (!(await isKnownNetwork(tx, user.id, network, now))) riskReasons.push("atypical_location");
 
     const [id, token] = [newId("mch"), newToken(CHALLENGE_TOKEN_PREFIX)];
-    const challenge = { id, userId: user.id, userUpdatedAt: user.updatedAt, amr, tenantId, deviceId };
-    await insertChallenge(tx, fingerprintOf(token), { ...challenge, expiresAt: now + CHALLENGE_MS });
+    const expiresAt = now + CHALLENGE_MS;
+    await insertChallenge(tx, fingerprintOf(token), { id, userId: user.id, amr, tenantId, deviceId, expiresAt });
     audit({ event: "identity.user.mfa_challenged.v1", userId: user.id, targetId: id, details: { riskReasons } });
 
     const factors = await listFactors(tx, [user.id]);

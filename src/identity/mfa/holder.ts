@@ -30,8 +30,7 @@ const deadChallenge = (): Problem =>
 async function lockChallenge(core: Core, { tx, now }: Change, userId: string, fingerprint: string): Promise<Holder> {
   const user = await lockUser(tx, userId);
   const challenge = await findChallenge(tx, fingerprint, now);
-  // A suspension, a new passcode and a logout everywhere all write the user's row, and so does undoing one.
-  if (!user || !challenge || challenge.userUpdatedAt !== user.updatedAt) throw deadChallenge();
+  if (!user || !challenge) throw deadChallenge();
   await core.lockout.assertOpen(user.email, tx);
   await core.mfaLockout.assertOpen(user.id, tx);
   if (challenge.ended) throw deadChallenge();
