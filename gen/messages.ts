@@ -10,6 +10,7 @@ export * from "./usm/v1/options_pb.js";
 export * from "./usm/v1/service_account_pb.js";
 export * from "./usm/v1/session_pb.js";
 export * from "./usm/v1/signing_key_pb.js";
+export * from "./usm/v1/sso_pb.js";
 export * from "./usm/v1/status_pb.js";
 export * from "./usm/v1/token_pb.js";
 export * from "./usm/v1/webhook_pb.js";

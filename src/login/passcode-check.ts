@@ -34,7 +34,7 @@ export function createPasscodeCheck(deps: {
   ledger: Ledger;
   hashPool: HashPool;
   lockout: Lockout;
-  passwordStores?: PasswordStores;
+  passwordStores: PasswordStores;
 }): PasscodeCheck {
   const { db, ledger, hashPool, lockout, passwordStores } = deps;
 
@@ -54,7 +54,7 @@ export function createPasscodeCheck(deps: {
     const email = canonicalEmail(givenEmail);
     const [user, store] = await Promise.all([
       findUserByEmail(db, email),
-      passwordStores?.find(email),
+      passwordStores.find(email),
       lockout.assertOpen(email),
     ]);
     // Where a store has the domain, a passcode kept here is never read.

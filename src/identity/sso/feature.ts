@@ -1,6 +1,24 @@
+import { services } from "../../../gen/services.js";
+import { MINUTE_MS } from "../../clock.js";
 import type { Core } from "../../core.js";
 import type { Feature } from "../../server/feature.js";
+import { implement } from "../../server/handlers.js";
+import { deleteExpired, EXPIRING_TABLES } from "./flow-store.js";
+import { createProviders } from "./providers.js";
+import { ssoHandlers } from "./rpc.js";
 
-export function ssoFeature(_core: Core): Feature {
-  return {};
+const SWEEP_BATCH = 2000;
+
+/** The operator's side of single sign-on. Its public routes are part of the identity API. */
+export function ssoFeature(core: Core): Feature {
+  core.jobs.every("sso-sweep", MINUTE_MS, async () => {
+    for (const table of EXPIRING_TABLES) {
+      let count = SWEEP_BATCH;
+      while (count === SWEEP_BATCH && !core.stopping.aborted) {
+        count = await deleteExpired(core.db, table, core.clock(), SWEEP_BATCH);
+      }
+    }
+  });
+  const handlers = ssoHandlers(createProviders(core), core.publicUrl);
+  return { implementations: [implement(services.DirectoryService, handlers)] };
 }

@@ -1,7 +1,51 @@
+import { canonicalEmail } from "../../directory/user.js";
 import type { Users } from "../../directory/users.js";
+import { Refusal } from "../../errors/refusal.js";
 import type { Foundation } from "../../foundation.js";
-import type { PasswordStores } from "../../login/passcode-check.js";
+import type { PasswordStore, PasswordStores } from "../../login/passcode-check.js";
+import { linkIdentity } from "./linking.js";
+import { loadOidc } from "./load-oidc.js";
+import { type ClientProvider, domainOf, ProviderFailure } from "./provider.js";
+import { readTimeoutMs } from "./provider-fetch.js";
+import { findPasswordStore } from "./provider-store.js";
 
-export function createPasswordStores(_foundation: Foundation, _users: Users): PasswordStores {
-  return { find: async () => undefined, assertLocal: async () => {} };
+function refuseWithoutVerdict(error: unknown): never {
+  if (!(error instanceof ProviderFailure)) throw error;
+  throw new Refusal("unavailable", { message: `${error.message} The password was not judged.` });
+}
+
+/** Password logins that are checked elsewhere, by the OpenID Connect password grant. */
+export function createPasswordStores(foundation: Foundation, users: Users): PasswordStores {
+  const { db, ledger, env } = foundation;
+  // A bad value stops the start, not the first login.
+  readTimeoutMs(env);
+
+  const storeOf = (provider: ClientProvider): PasswordStore => ({
+    async verify(cause, email, password) {
+      const oidc = await loadOidc(foundation);
+      const vouched = await oidc.tryPassword(provider, email, password).catch(refuseWithoutVerdict);
+      // A store may know one account by several names. Each would have a lockout of its own, so only the email counts.
+      if (!vouched || canonicalEmail(vouched.email ?? email) !== email) return undefined;
+      return () =>
+        ledger.change(cause, async (change) => {
+          if (!vouched.email) throw new Refusal("forbidden", { message: "The store did not send an email address." });
+          const { user } = await linkIdentity(users, change, provider, vouched);
+          if (user.email === email) return user;
+          throw new Refusal("invalid-state", { message: "That account is linked to a user with another email." });
+        });
+    },
+  });
+
+  async function find(email: string): Promise<PasswordStore | undefined> {
+    const provider = await findPasswordStore(db, domainOf(email));
+    return provider && storeOf(provider);
+  }
+
+  return {
+    find,
+    async assertLocal(email) {
+      if (!(await find(email))) return;
+      throw new Refusal("forbidden", { message: "Passwords for this email domain are managed in an external store." });
+    },
+  };
 }

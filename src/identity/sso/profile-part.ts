@@ -1,3 +1,12 @@
-import type { ProfilePart } from "../account/profiles.js";
+import type { Profile, ProfilePart } from "../account/profiles.js";
+import { listLinks } from "./link-store.js";
 
-export const externalIdentitiesPart: ProfilePart = async () => new Map();
+export const externalIdentitiesPart: ProfilePart = async (db, userIds) => {
+  const parts = new Map<string, Pick<Profile, "externalIdentities">>();
+  for (const { userId, provider, subject, linkedAt } of await listLinks(db, userIds)) {
+    const part = parts.get(userId) ?? { externalIdentities: [] };
+    part.externalIdentities.push({ provider, subject, linkedAt: new Date(linkedAt).toISOString() });
+    parts.set(userId, part);
+  }
+  return parts;
+};

@@ -1,3 +1,122 @@
-import type { ApiRoute } from "../http/route.js";
+import { z } from "zod";
+import { headerOf } from "../../server/http.js";
+import type { Identity } from "../context.js";
+import { optionalText, trimmedText } from "../http/fields.js";
+import { type ApiCall, type ApiRoute, RawReply, route } from "../http/route.js";
+import { finishLogin } from "../login/finish-login.js";
+import { loginData, loginProblems } from "../login/routes.js";
+import type { ProblemCode } from "../problem.js";
+import { completeFlow, noSuchProvider, redeemCode, startFlow } from "./flows.js";
+import type { ProviderAnswer } from "./protocols.js";
+import { canonicalProviderName, SSO_PATH } from "./provider.js";
+import { findProvider } from "./provider-store.js";
 
-export const ssoRoutes: readonly ApiRoute[] = [];
+const MAX_SAML_BYTES = 256 * 1024;
+
+const callbackProblems: readonly ProblemCode[] = [
+  "auth.sso_state_invalid",
+  "auth.sso_assertion_invalid",
+  "auth.email_unverified",
+  "auth.account_disabled",
+  "auth.sso_required",
+  "authz.forbidden",
+  "authz.tenant_not_a_member",
+  "resource.conflict",
+  "auth.provider_unavailable",
+];
+
+const callback = {
+  path: `${SSO_PATH}/{provider}/callback`,
+  access: "public",
+  throttle: true,
+  status: 302,
+  produces: "text/plain",
+  problems: callbackProblems,
+} as const;
+
+/** A person whose login failed is sent back to the app with the problem's code. A program gets the problem itself. */
+async function returnToApp(call: ApiCall, { core }: Identity, answer: ProviderAnswer): Promise<RawReply> {
+  const outcome = await completeFlow(core, call.cause, call.param("provider"), answer);
+  if ("problem" in outcome && !call.headers.accept?.includes("text/html")) throw outcome.problem;
+  const url = new URL(outcome.returnUrl);
+  for (const name of ["code", "error", "state"]) if (url.searchParams.has(name)) url.searchParams.delete(name);
+  const result = "code" in outcome ? `code=${outcome.code}` : `error=${outcome.problem.code}`;
+  url.search += `${url.search ? "&" : ""}${result}&state=${outcome.state}`;
+  return new RawReply(302, { location: url.href, "content-type": "text/plain", "referrer-policy": "no-referrer" });
+}
+
+export const ssoRoutes: readonly ApiRoute[] = [
+  route({
+    name: "startSso",
+    method: "POST",
+    path: `${SSO_PATH}/{provider}/start`,
+    summary: "Begin a login at one of a tenant's identity providers",
+    access: "public",
+    throttle: true,
+    body: z.object({
+      tenantId: trimmedText(),
+      returnUrl: trimmedText(2048),
+      deviceId: optionalText(),
+      codeChallenge: optionalText()
+        .refine((text) => !text || /^[\w-]{43}$/.test(text), "must be a SHA-256 hash in base64url, without padding")
+        .describe("The SHA-256 of a random `codeVerifier`, in base64url. The code then works only with that verifier."),
+    }),
+    data: z.object({ redirectUrl: z.string(), state: z.string(), expiresIn: z.int() }),
+    problems: ["resource.not_found", "resource.conflict", "auth.provider_unavailable"],
+    handle: (call, { core }) => startFlow(core, call, call.param("provider"), call.body),
+  }),
+  route({
+    ...callback,
+    name: "oidcCallback",
+    method: "GET",
+    summary: "Take an OpenID Connect provider's answer, and redirect to the app with a code",
+    query: z.object({ code: optionalText(8192), state: optionalText(2048), iss: optionalText(2048) }),
+    handle(call, identity) {
+      const { code, state, iss } = call.query;
+      return returnToApp(call, identity, { kind: "oidc", state, proof: code, iss });
+    },
+  }),
+  route({
+    ...callback,
+    name: "samlCallback",
+    method: "POST",
+    summary: "Take a SAML provider's response, and redirect to the app with a code",
+    form: true,
+    maxBodyBytes: MAX_SAML_BYTES,
+    body: z.object({ SAMLResponse: trimmedText(MAX_SAML_BYTES), RelayState: optionalText(2048) }),
+    handle: (call, identity) =>
+      returnToApp(call, identity, { kind: "saml", state: call.body.RelayState, proof: call.body.SAMLResponse }),
+  }),
+  route({
+    name: "samlMetadata",
+    method: "GET",
+    path: `${SSO_PATH}/{provider}/metadata/{tenantId}`,
+    summary: "Read this service's SAML metadata for one of a tenant's providers",
+    access: "public",
+    throttle: true,
+    produces: "application/samlmetadata+xml",
+    problems: ["resource.not_found"],
+    async handle({ param }, { core }) {
+      const provider = await findProvider(core.db, param("tenantId"), canonicalProviderName(param("provider")));
+      if (provider?.kind !== "saml") throw noSuchProvider();
+      const xml = (await import("./saml.js")).samlMetadata(core.publicUrl, provider);
+      return new RawReply(200, { "content-type": "application/samlmetadata+xml" }, xml);
+    },
+  }),
+  route({
+    name: "ssoToken",
+    method: "POST",
+    path: `${SSO_PATH}/token`,
+    summary: "Exchange the code from a single sign-on for tokens",
+    access: "public",
+    throttle: true,
+    body: z.object({ code: trimmedText(), codeVerifier: optionalText() }),
+    data: loginData,
+    problems: loginProblems,
+    async handle(call, identity) {
+      const login = await redeemCode(identity.core, call.body, headerOf(call.headers, "idempotency-key")?.trim());
+      const cause = { ...call.cause, by: { type: "token", id: login.user.id } } as const;
+      return finishLogin(identity, { ...call, cause }, login);
+    },
+  }),
+];

@@ -1,0 +1,96 @@
+import type { Cause } from "../../audit/event.js";
+import type { Change } from "../../audit/ledger.js";
+import type { Core } from "../../core.js";
+import { assertNotDoomed, canonicalOrgcode, type Org } from "../../directory/org.js";
+import { lockOrg } from "../../directory/org-store.js";
+import { lockUser } from "../../directory/user-store.js";
+import { found, invalidField, Refusal } from "../../errors/refusal.js";
+import type { Page, PageRequest } from "../../paging/cursors.js";
+import { newId } from "../../secrets/ids.js";
+import { checkedSettings } from "./check-settings.js";
+import { deleteLinks } from "./link-store.js";
+import { canonicalProviderName, type Provider, type ProviderSettings, SECRET_PURPOSE } from "./provider.js";
+import * as store from "./provider-store.js";
+
+/** The operator's wiring of providers. Every change holds the org's lock. */
+export interface Providers {
+  /** An undefined `secret` keeps the stored one, and an empty one drops it. */
+  set(cause: Cause, orgcode: string, settings: ProviderSettings, secret?: string): Promise<Provider>;
+  list(orgcode: string, page: PageRequest): Promise<Page<Provider>>;
+  remove(cause: Cause, orgcode: string, name: string): Promise<boolean>;
+  unlink(cause: Cause, link: { orgcode: string; name: string; userId: string }): Promise<boolean>;
+}
+
+/**
+ * If two issuers shared a redirect URI, one of them could pass a browser on to the other and be handed the code that
+ * comes back. So the plain name goes to the first issuer that asks for it, and the others get the org's id added.
+ */
+async function callbackNameFor(
+  { tx }: Change,
+  orgId: string,
+  { kind, name, issuer }: ProviderSettings,
+  earlier: Provider | undefined,
+): Promise<string> {
+  if (earlier && (earlier.issuer === issuer || earlier.callbackName !== name)) return earlier.callbackName;
+  return kind === "oidc" && (await store.isCallbackTaken(tx, { orgId, name, issuer })) ? `${name}.${orgId}` : name;
+}
+
+function keptSecret(earlier: Provider | undefined, { issuer }: ProviderSettings): Buffer | null {
+  if (earlier?.sealedSecret && earlier.issuer !== issuer) {
+    throw invalidField("client_secret", "must be sent again when the issuer changes");
+  }
+  return earlier?.sealedSecret ?? null;
+}
+
+export function createProviders({ db, ledger, keyring, cursors, orgs }: Core): Providers {
+  function changeOrg<T>(cause: Cause, orgcode: string, work: (change: Change, org: Org) => Promise<T>): Promise<T> {
+    return ledger.change(cause, async (change) =>
+      work(change, found(await lockOrg(change.tx, { orgcode: canonicalOrgcode(orgcode) }), "org")),
+    );
+  }
+
+  return {
+    set: (cause, orgcode, given, secret) =>
+      changeOrg(cause, orgcode, async (change, org) => {
+        const { tx, now, audit } = change;
+        const settings = checkedSettings(given);
+        assertNotDoomed(org, "org");
+        const earlier = await store.findProvider(tx, org.id, settings.name);
+        if (earlier && earlier.kind !== settings.kind) {
+          throw new Refusal("invalid-state", { message: "The org has another kind of provider under that name." });
+        }
+        const id = earlier?.id ?? newId("idp");
+        const sealed = secret ? keyring.seal(SECRET_PURPOSE, secret, id) : null;
+        const sealedSecret = secret === undefined ? keptSecret(earlier, settings) : sealed;
+        const callbackName = await callbackNameFor(change, org.id, settings, earlier);
+        const row = { ...settings, id, orgId: org.id, callbackName, sealedSecret };
+        const provider = await store.upsertProvider(tx, row, now);
+        if (provider.kind === "password" && !(await store.claimDomains(tx, provider))) {
+          throw new Refusal("invalid-state", { message: "Another password store has one of those domains." });
+        }
+        const { name, wiring: _, ...rules } = settings;
+        audit({ event: "usm.org.provider_set.v1", orgId: org.id, targetId: id, details: { provider: name, ...rules } });
+        return provider;
+      }),
+    async list(orgcode, page) {
+      const { id } = await orgs.get(orgcode);
+      return cursors.page(["providers", id], page, (window) => store.listProviders(db, id, window));
+    },
+    remove: (cause, orgcode, name) =>
+      changeOrg(cause, orgcode, async ({ tx, audit }, org) => {
+        const provider = canonicalProviderName(name);
+        const id = await store.deleteProvider(tx, org.id, provider);
+        const details = { provider, removed: id !== undefined };
+        audit({ event: "usm.org.provider_removed.v1", orgId: org.id, targetId: id ?? org.id, details });
+        return details.removed;
+      }),
+    unlink: (cause, { orgcode, name, userId }) =>
+      changeOrg(cause, orgcode, async ({ tx, audit }, { id: orgId }) => {
+        found(await lockUser(tx, userId), "user");
+        const provider = canonicalProviderName(name);
+        const details = { provider, removed: await deleteLinks(tx, { orgId, name: provider }, userId) };
+        audit({ event: "usm.user.identity_unlinked.v1", orgId, userId, targetId: userId, details });
+        return details.removed;
+      }),
+  };
+}

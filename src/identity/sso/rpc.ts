@@ -1,0 +1,79 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { DirectoryService } from "../../../gen/usm/v1/directory_pb.js";
+import {
+  type SetOidcProviderRequest,
+  type SetPasswordStoreRequest,
+  SsoProviderKindSchema,
+  type SsoProviderSchema,
+} from "../../../gen/usm/v1/sso_pb.js";
+import type { Cause } from "../../audit/event.js";
+import { enumNames } from "../../contract/enum-names.js";
+import { toTimestamp } from "../../contract/times.js";
+import type { Handlers } from "../../server/handlers.js";
+import { callbackUrlOf, metadataUrlOf, type Provider, type ProviderKind, type ProviderRules } from "./provider.js";
+import type { Providers } from "./providers.js";
+
+type ProviderMessage = MessageInitShape<typeof SsoProviderSchema>;
+
+const kinds = enumNames<ProviderKind>(SsoProviderKindSchema);
+
+function wiringFieldsOf(provider: Provider, publicUrl: string) {
+  if (provider.kind !== "saml") return { ...provider.wiring, hasClientSecret: provider.sealedSecret !== null };
+  const { ssoUrl, certificates, emailAttribute } = provider.wiring;
+  return {
+    metadataUrl: metadataUrlOf(publicUrl, provider),
+    ssoUrl: ssoUrl || undefined,
+    certificates: [...certificates],
+    emailAttribute: emailAttribute || undefined,
+  };
+}
+
+function rulesOf(request: Pick<ProviderRules, "domains" | "createUsers" | "roles"> & Partial<ProviderRules>) {
+  const { domains, createUsers, roles, returnUrls = [], anyDomain = false } = request;
+  return { domains: [...domains], returnUrls: [...returnUrls], createUsers, anyDomain, roles: [...roles] };
+}
+
+export function ssoHandlers(providers: Providers, publicUrl: string): Handlers<typeof DirectoryService> {
+  const toMessage = (provider: Provider): ProviderMessage => ({
+    orgGuid: provider.orgId,
+    provider: provider.name,
+    kind: kinds.numberOf(provider.kind),
+    issuer: provider.issuer || undefined,
+    callbackUrl: provider.kind === "password" ? undefined : callbackUrlOf(publicUrl, provider),
+    ...rulesOf(provider),
+    ...wiringFieldsOf(provider, publicUrl),
+    createdAtUtc: toTimestamp(provider.createdAt),
+    updatedAtUtc: toTimestamp(provider.updatedAt),
+  });
+
+  async function setClient(
+    cause: Cause,
+    kind: "oidc" | "password",
+    request: SetOidcProviderRequest | SetPasswordStoreRequest,
+  ): Promise<{ ssoProvider: ProviderMessage }> {
+    const { orgcode, provider: name, issuer, clientId, clientSecret, clientSecretPost, trustEmails } = request;
+    const settings = { kind, name, issuer, wiring: { clientId, clientSecretPost, trustEmails }, ...rulesOf(request) };
+    return { ssoProvider: toMessage(await providers.set(cause, orgcode, settings, clientSecret)) };
+  }
+
+  return {
+    setOidcProvider: (request, { cause }) => setClient(cause, "oidc", request),
+    setPasswordStore: (request, { cause }) => setClient(cause, "password", request),
+    async setSamlProvider(request, { cause }) {
+      const { orgcode, provider: name, issuer, ssoUrl, certificates, emailAttribute } = request;
+      const wiring = { ssoUrl, certificates, emailAttribute };
+      const provider = await providers.set(cause, orgcode, { kind: "saml", name, issuer, wiring, ...rulesOf(request) });
+      return { ssoProvider: toMessage(provider) };
+    },
+    async listSsoProviders(request) {
+      const { items, nextToken } = await providers.list(request.orgcode, request);
+      return { providers: items.map(toMessage), nextToken };
+    },
+    removeSsoProvider: async ({ orgcode, provider }, { cause }) => ({
+      removed: await providers.remove(cause, orgcode, provider),
+    }),
+    unlinkIdentity: async ({ orgcode, provider: name, userId }, { cause }) => ({
+      removed: await providers.unlink(cause, { orgcode, name, userId }),
+    }),
+  };
+}
