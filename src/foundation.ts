@@ -16,7 +16,8 @@ import { openRedisLink } from "./revocation/redis-link.js";
 import { createRevoker, type Revoker } from "./revocation/revoker.js";
 import { createJobs, type Jobs } from "./scheduling/jobs.js";
 import { createLoadLimit, type LoadLimit } from "./scheduling/load-limit.js";
-import { type Keyring, openKeyring } from "./secrets/keyring.js";
+import { heldSecrets } from "./secrets/held-secrets.js";
+import { KEY_POLL_MS, type Keyring, openKeyring } from "./secrets/keyring.js";
 
 /** What the settings or the data folder supply. */
 export interface Access {
@@ -82,7 +83,9 @@ export async function openFoundation(options: FoundationOptions): Promise<Founda
     const db = createPool(databaseUrl, { size: settings.databasePoolSize, prepare, timeoutSeconds: 10 });
     const lookupDb = createPool(databaseUrl, { size: 3, prepare, timeoutSeconds: 3 });
     onClose(() => Promise.all([db.end({ timeout: 5 }), lookupDb.end({ timeout: 5 })]));
-    const keyring = await openKeyring(db, options.secret, clock());
+    const secrets = { first: options.secret, held: () => heldSecrets(settings) };
+    const { keyring, refresh } = await openKeyring(lookupDb, secrets, clock());
+    jobs.every("data-keys", KEY_POLL_MS, refresh);
 
     const link = settings.redisUrl ? await openRedisLink(settings.redisUrl, log) : undefined;
     onClose(() => link?.close());

@@ -23,6 +23,7 @@ export interface Settings {
   readonly databasePrepare: boolean | undefined;
   readonly redisUrl: string | undefined;
   readonly secret: string | undefined;
+  readonly previousSecret: string | undefined;
   readonly adminToken: string | undefined;
   readonly logLevel: (typeof LOG_LEVELS)[number];
   readonly hashThreads: number;
@@ -93,6 +94,7 @@ export function readSettings(env: Environment): Settings {
     databasePrepare: env.text("USM_DATABASE_PREPARE") ? env.flag("USM_DATABASE_PREPARE", true) : undefined,
     redisUrl: env.url("REDIS_URL", ["redis", "rediss", "redis+sentinel", "rediss+sentinel"]),
     secret: env.secret("USM_SECRET"),
+    previousSecret: env.secret("USM_SECRET_PREVIOUS"),
     adminToken: env.secret("USM_ADMIN_TOKEN"),
     logLevel: env.choice("USM_LOG_LEVEL", LOG_LEVELS, "info"),
     hashThreads: env.integer("USM_HASH_THREADS", { fallback: Math.min(availableParallelism(), 4), min: 1, max: 256 }),

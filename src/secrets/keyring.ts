@@ -1,8 +1,10 @@
-import { createHmac, randomBytes } from "node:crypto";
-import type { Db } from "../postgres/pool.js";
+import { createHmac } from "node:crypto";
+import { hostname } from "node:os";
+import type { Db, Pool } from "../postgres/pool.js";
 import { StartupError } from "../startup-error.js";
 import { decrypt, deriveKey, encrypt } from "./cipher.js";
-import { ensureDataKey } from "./store.js";
+import { FIRST_KEY_ID, openDataKey, sealDataKey } from "./data-key.js";
+import * as store from "./store.js";
 
 /**
  * Seals what must be recoverable. Each `purpose` (a constant) has a key of its own, and `context` ties a sealed value
@@ -16,32 +18,87 @@ export interface Keyring {
   mac(purpose: string, text: string): Buffer;
 }
 
-// Sealed values start with the id of their data key, so that a later key can stand beside this one.
-const DATA_KEY_ID = 1;
+/** How often an instance looks for a rotation. */
+export const KEY_POLL_MS = 1000;
 
-/** Opens the database's data key with `USM_SECRET`, making it on the first start. */
-export async function openKeyring(db: Db, secret: string, now: number): Promise<Keyring> {
-  const wrappingKey = deriveKey(secret, "data-key");
-  const candidate = encrypt(wrappingKey, randomBytes(32), `${DATA_KEY_ID}`);
-  const dataKey = decrypt(wrappingKey, await ensureDataKey(db, DATA_KEY_ID, candidate, now), `${DATA_KEY_ID}`);
-  if (!dataKey) throw new StartupError("USM_SECRET is not the secret that this database was set up with.");
+export const WRONG_SECRET = "USM_SECRET is not the secret that this database was set up with, or was last rotated to.";
 
-  const keys = new Map<string, Buffer>();
-  const keyFor = (purpose: string): Buffer => {
-    const key = keys.get(purpose) ?? deriveKey(dataKey, purpose);
-    keys.set(purpose, key);
-    return key;
-  };
+interface DataKey {
+  readonly id: number;
+  readonly sealedKey: Buffer;
+  derive(purpose: string): Buffer;
+}
+
+function unseal(secrets: readonly string[], stored: store.StoredDataKey): DataKey | undefined {
+  const material = openDataKey(secrets, stored);
+  if (!material) return undefined;
+  const derived = new Map<string, Buffer>();
   return {
-    seal: (purpose, plain, context) =>
-      Buffer.concat([Buffer.of(DATA_KEY_ID), encrypt(keyFor(`seal:${purpose}`), Buffer.from(plain), context)]),
-    open: (purpose, sealed, context) =>
-      sealed[0] === DATA_KEY_ID
-        ? decrypt(keyFor(`seal:${purpose}`), sealed.subarray(1), context)?.toString()
-        : undefined,
-    mac: (purpose, text) =>
-      createHmac("sha256", keyFor(`mac:${purpose}`))
-        .update(text)
-        .digest(),
+    ...stored,
+    derive(purpose) {
+      const key = derived.get(purpose) ?? deriveKey(material, purpose);
+      derived.set(purpose, key);
+      return key;
+    },
+  };
+}
+
+/**
+ * Opens the database's data keys, making the first on the first start. `refresh` takes this instance's part in a
+ * rotation: it learns a proposed key or refuses it, and seals under it once it has been adopted.
+ */
+export async function openKeyring(
+  pool: Pool,
+  secrets: { readonly first: string; held(): readonly string[] },
+  now: number,
+): Promise<{ keyring: Keyring; refresh(): Promise<void> }> {
+  const keys = new Map<number, DataKey>();
+  // Adopted while this instance, which lacks the new secret, was cut off from the database and could not refuse.
+  let missed: readonly number[] = [];
+
+  /** Returns the key to seal under. */
+  async function learn(db: Db, rows: readonly store.StoredDataKey[]): Promise<DataKey> {
+    let newest: DataKey | undefined;
+    for (const row of rows) {
+      const known = keys.get(row.id);
+      const key = known?.sealedKey.equals(row.sealedKey) ? known : unseal([secrets.first, ...secrets.held()], row);
+      if (key) keys.set(row.id, key);
+      if (!row.proposed) newest = key;
+      else if (!key && row.refusedBy === null) await store.refuseProposal(db, row, hostname());
+    }
+    missed = rows.filter(({ id, proposed }) => !proposed && !keys.has(id)).map(({ id }) => id);
+    if (!newest) throw new StartupError(WRONG_SECRET);
+    return newest;
+  }
+
+  let sealing = await pool.begin(async (tx) => {
+    if ((await store.lockDataKeys(tx)).length === 0) {
+      const sealedKey = sealDataKey(secrets.first, FIRST_KEY_ID);
+      await store.insertDataKey(tx, { id: FIRST_KEY_ID, sealedKey, proposed: false }, now);
+    }
+    return learn(tx, await store.listDataKeys(tx));
+  });
+  const hashing = keys.get(FIRST_KEY_ID);
+  if (!hashing) throw new StartupError(WRONG_SECRET);
+
+  return {
+    async refresh() {
+      sealing = await learn(pool, await store.listDataKeys(pool));
+    },
+    keyring: {
+      seal: (purpose, plain, context) =>
+        Buffer.concat([Buffer.of(sealing.id), encrypt(sealing.derive(`seal:${purpose}`), Buffer.from(plain), context)]),
+      open(purpose, sealed, context) {
+        const [id = 0] = sealed;
+        // The value may well be genuine, so this is a fault and no refusal.
+        if (missed.includes(id)) throw new Error(WRONG_SECRET);
+        const key = keys.get(id);
+        return key && decrypt(key.derive(`seal:${purpose}`), sealed.subarray(1), context)?.toString();
+      },
+      mac: (purpose, text) =>
+        createHmac("sha256", hashing.derive(`mac:${purpose}`))
+          .update(text)
+          .digest(),
+    },
   };
 }

@@ -1,6 +1,7 @@
 import type { Settings } from "../config/settings.js";
 import { openDataFolder } from "../data-folder/open.js";
 import type { Access } from "../foundation.js";
+import { SECRET_FILE } from "../secrets/held-secrets.js";
 
 /** The database and secrets from the settings or, without `DATABASE_URL`, from the data folder, which is then locked. */
 export async function openAccess(settings: Settings): Promise<Access & { close(): Promise<void> }> {
@@ -10,7 +11,7 @@ export async function openAccess(settings: Settings): Promise<Access & { close()
   const folder = await openDataFolder(settings.dataDir);
   try {
     return {
-      secret: secret ?? (await folder.secret("secret")),
+      secret: secret ?? (await folder.secret(SECRET_FILE)),
       adminToken: adminToken ?? (await folder.secret("admin-token")),
       databaseUrl: (await folder.startPostgres()).url,
       close: folder.close,

@@ -1,0 +1,50 @@
+import { existsSync } from "node:fs";
+import { readFile } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { Settings } from "../config/settings.js";
+import { openDataFolder } from "../data-folder/open.js";
+import { readSecret } from "../data-folder/secrets.js";
+import { StartupError } from "../startup-error.js";
+
+export interface ReachedDatabase {
+  readonly url: string;
+  close(): Promise<void>;
+}
+
+export function hasEmbeddedDatabase(dataDir: string): boolean {
+  return existsSync(join(dataDir, "postgres", "PG_VERSION"));
+}
+
+/** The fourth line of postmaster.pid is the port, and the eighth the status. */
+async function joinRunningPostgres(dataDir: string): Promise<ReachedDatabase> {
+  const lines = (await readFile(join(dataDir, "postgres", "postmaster.pid"), "utf8").catch(() => "")).split("\n");
+  const password = readSecret(dataDir, "postgres-password");
+  if (lines[7]?.trim() !== "ready" || !password) {
+    throw new StartupError(
+      `A server holds ${resolve(dataDir)}, but its Postgres is not ready. See postgres.log there.`,
+    );
+  }
+  const url = `postgres://postgres:${encodeURIComponent(password)}@127.0.0.1:${Number(lines[3])}/postgres`;
+  return { url, close: async () => {} };
+}
+
+/**
+ * The database that `usm serve` would use. The embedded one is never created here: it is joined if a server runs it,
+ * and otherwise run, with the data folder locked, until `close`.
+ */
+export async function reachDatabase({ databaseUrl, dataDir }: Settings): Promise<ReachedDatabase> {
+  if (databaseUrl) return { url: databaseUrl, close: async () => {} };
+  if (!hasEmbeddedDatabase(dataDir)) {
+    throw new StartupError(`There is no database in ${resolve(dataDir)}. Set USM_DATA_DIR or DATABASE_URL.`);
+  }
+  const folder = await openDataFolder(dataDir).catch((error: Error) => {
+    if (!error.message.includes("is already in use")) throw error;
+  });
+  if (!folder) return joinRunningPostgres(dataDir);
+  try {
+    return { url: (await folder.startPostgres()).url, close: folder.close };
+  } catch (error) {
+    await folder.close();
+    throw error;
+  }
+}
