@@ -1,0 +1,81 @@
+import { readAuditSettings } from "../audit/settings.js";
+import { readEnvironment } from "../config/environment.js";
+import { readSettings, type Settings } from "../config/settings.js";
+import { type IdentitySettings, readIdentitySettings } from "../identity/settings.js";
+import { parseRedisUrl } from "../revocation/redis-url.js";
+import { StartupError } from "../startup-error.js";
+import { type Finding, fail, ok, warn } from "./finding.js";
+
+export type Variables = Readonly<Record<string, string | undefined>>;
+
+export interface CheckedSettings {
+  readonly findings: Finding[];
+  /** As they would be without the variables in `refused`. */
+  readonly settings: Settings;
+  readonly identity: IdentitySettings;
+  readonly refused: ReadonlySet<string>;
+}
+
+/** What the CLI and the MCP server read, and the service does not. */
+const CLIENT_VARIABLES = /^USM_(BASE_URL|PROFILE|PROFILES_FILE|SESSION_GUID|API_KEY|PASSCODE|MFA_CODE)$/;
+const STAND_IN_SECRET = "stands in for a secret that is missing";
+
+function readAll(variables: Variables): Pick<CheckedSettings, "settings" | "identity"> {
+  const env = readEnvironment(variables);
+  const settings = readSettings(env);
+  if (settings.redisUrl) parseRedisUrl(settings.redisUrl);
+  readAuditSettings(env);
+  return { settings, identity: readIdentitySettings(env, settings.publicUrl ?? "http://localhost") };
+}
+
+function checkUnread(given: Variables, read: ReadonlySet<string | symbol>): Finding[] {
+  return Object.keys(given)
+    .filter((name) => name.startsWith("USM_") && given[name] && !read.has(name) && !CLIENT_VARIABLES.test(name))
+    .map((name) => {
+      const meant = name.slice("USM_".length);
+      const fix = read.has(meant) ? `Name it ${meant}.` : "Check its spelling, or remove it.";
+      return warn("settings", `${name} is not a setting of the service.`, fix);
+    });
+}
+
+function checkExposure({ host, publicUrl, secret, adminToken }: Settings): Finding[] {
+  const isLocal = (name: string): boolean => /^(localhost|127\.[\d.]+|\[?::1\]?)$/.test(name);
+  const findings: Finding[] = [];
+  if (!publicUrl && !isLocal(host)) {
+    const message = "USM_PUBLIC_URL is not set, so the JWT issuer and links in mail name the listen address.";
+    findings.push(warn("settings", message, "Set it to the address that users reach, the same on every instance."));
+  }
+  if (publicUrl && /^http:/i.test(publicUrl) && !isLocal(new URL(publicUrl).hostname)) {
+    const message = "USM_PUBLIC_URL is not https, so credentials travel in the clear.";
+    findings.push(warn("settings", message, "Set USM_TLS_CERT and USM_TLS_KEY, or end TLS at a proxy."));
+  }
+  if (secret && secret === adminToken && secret !== STAND_IN_SECRET) {
+    const message = "USM_ADMIN_TOKEN, which is sent with requests, is the same as USM_SECRET.";
+    findings.push(warn("settings", message, "Give the admin token a value of its own."));
+  }
+  return findings;
+}
+
+/** Runs the service's own readers, setting each refused variable aside in turn, so that all are reported at once. */
+export function checkSettings(given: Variables): CheckedSettings {
+  const variables = { ...given };
+  const read = new Set<string | symbol>();
+  const watched = new Proxy(variables, { get: (target, name) => read.add(name) && Reflect.get(target, name) });
+  const refused = new Set<string>();
+  const findings: Finding[] = [];
+  for (;;) {
+    try {
+      const all = readAll(watched);
+      if (findings.length === 0) findings.push(ok("settings", "Every setting is valid."));
+      return { ...all, refused, findings: [...findings, ...checkUnread(given, read), ...checkExposure(all.settings)] };
+    } catch (error) {
+      const [culprit] = error instanceof StartupError ? error.message.split(" ") : [];
+      if (!culprit || refused.has(culprit)) throw error;
+      findings.push(fail("settings", (error as Error).message, `Correct ${culprit}: the service does not start.`));
+      for (const name of culprit.startsWith("USM_TLS_") ? ["USM_TLS_CERT", "USM_TLS_KEY"] : [culprit]) {
+        refused.add(name);
+        variables[name] = name === "USM_SECRET" || name === "USM_ADMIN_TOKEN" ? STAND_IN_SECRET : undefined;
+      }
+    }
+  }
+}
