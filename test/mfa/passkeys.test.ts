@@ -127,7 +127,9 @@ describeWith("chromium", "passkeys", () => {
     ).toBe(INVALID);
 
     const stepUp = { credential: await user.key.sign({ token: user.token }) };
-    const answers = await Promise.all([0, 1, 2, 3].map((index) => usm.answer(stepUp, { token: user.token }, usm.instance(index).api)));
+    const answers = await Promise.all(
+      [0, 1, 2, 3].map((index) => usm.answer(stepUp, { token: user.token }, usm.instance(index).api)),
+    );
     expect(tally(answers)).toEqual({ 200: 1, [INVALID]: 3 });
     // Its counter has fallen behind, as that of a cloned authenticator would.
     expect((await usm.answer({ ...login, credential })).outcome).toBe(INVALID);

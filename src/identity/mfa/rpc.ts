@@ -1,13 +1,10 @@
-import type { ResetUserMfaRequest } from "../../../gen/usm/v1/mfa_pb.js";
+import type { services } from "../../../gen/services.js";
 import type { Core } from "../../core.js";
-import type { Call } from "../../server/handlers.js";
+import type { Handlers } from "../../server/handlers.js";
 import { resetMfa } from "./enrolment.js";
 
-export function mfaHandlers(core: Core): Record<string, unknown> {
+export function mfaHandlers(core: Core): Handlers<typeof services.DirectoryService> {
   return {
-    resetUserMfa: async ({ userId }: ResetUserMfaRequest, { cause }: Call) => ({
-      userId,
-      removedCount: await resetMfa(core, cause, userId),
-    }),
+    resetUserMfa: async ({ userId }, { cause }) => ({ userId, removedCount: await resetMfa(core, cause, userId) }),
   };
 }
