@@ -39,10 +39,10 @@ it("logs a new user in with PKCE, state and nonce, and shows the identity in the
     ...{ primaryEmail: account.email, status: "active", emailVerified: true },
     externalIdentities: [{ provider: "oidc", subject: account.sub, linkedAt: expect.stringMatching(/Z$/) }],
   });
-  expect((await usm.api.refresh(data.refreshToken)).outcome).toBe("200");
   expect(await usm.eventsOf(data.user.id)).toEqual(
     ["registered", "identity_linked", "logged_in"].map((verb) => `identity.user.${verb}.v1`),
   );
+  expect((await usm.api.refresh(data.refreshToken)).outcome).toBe("200");
 
   const tables = await usm.sql`select tablename as name from pg_tables where schemaname = current_schema()`;
   const rows = await Promise.all(tables.map(({ name }) => usm.sql`select t::text from ${usm.sql(name)} t`));

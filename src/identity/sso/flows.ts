@@ -104,7 +104,7 @@ function isExpected(flow: store.Flow, provider: Provider, callbackName: string, 
   );
 }
 
-/** A state gets one verdict. An outage is none, so after one the same callback may be tried again. */
+/** A state gets one verdict. A provider's outage is none, so after one the same callback may be tried again. */
 export async function completeFlow(
   core: Core,
   cause: Cause,
