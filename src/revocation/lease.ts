@@ -34,9 +34,9 @@ export interface LeaseKeeper {
   finish(revocations: readonly store.PendingRevocation[]): Promise<boolean>;
 }
 
-/** Nobody has watched over this namespace lately, so either store may have been restored without anyone noticing. */
-function isAbandoned({ namespace, idleSeconds }: store.CacheState): boolean {
-  return namespace !== null && idleSeconds > ABANDONED_AFTER_SECONDS;
+/** Postgres has moved, or nobody has watched over the namespace lately: either store may have lost writes unseen. */
+function isAbandoned({ namespace, idleSeconds, moved }: store.CacheState): boolean {
+  return namespace !== null && (moved || idleSeconds > ABANDONED_AFTER_SECONDS);
 }
 
 export function createLeaseKeeper(db: Db, link: RedisLink | undefined): LeaseKeeper {

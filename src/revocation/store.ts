@@ -1,4 +1,4 @@
-import { type Db, only } from "../postgres/pool.js";
+import { type Db, type Fragment, only } from "../postgres/pool.js";
 import type { Subject } from "./subject.js";
 
 export interface PendingRevocation {
@@ -16,8 +16,13 @@ export interface CacheState {
   readonly settled: boolean;
   /** How long ago an instance last said that it uses the namespace. */
   readonly idleSeconds: number;
+  /** Whether Postgres has been restored, failed over or restarted since the namespace was recorded. */
+  readonly moved: boolean;
   readonly pending: readonly PendingRevocation[];
 }
+
+const home = (db: Db): Fragment =>
+  db`concat_ws('/', current_database(), tableoid, extract(epoch from pg_postmaster_start_time()))`;
 
 export function insertPending(db: Db, subjects: readonly Subject[]): Promise<PendingRevocation[]> {
   return db<PendingRevocation[]>`
@@ -29,7 +34,7 @@ export async function readCacheState(db: Db, maxPending: number): Promise<CacheS
   const { standby, ...state } = only(
     await db<(CacheState & { standby: boolean })[]>`
       select epoch, process, namespace, settled, pg_is_in_recovery() as standby,
-        extract(epoch from now() - renewed_at)::float8 as idle_seconds,
+        extract(epoch from now() - renewed_at)::float8 as idle_seconds, home is distinct from ${home(db)} as moved,
         (select coalesce(json_agg(p), '[]') from (
           select id, subject from pending_revocations order by id limit ${maxPending}
         ) p) as pending
@@ -65,7 +70,7 @@ export async function replaceCache(
   // With no namespace before, and that state settled, nobody holds a lease that would have to run out.
   await db`
     update cache_state set epoch = epoch + 1, settled = settled and namespace is null, renewed_at = now(),
-      process = ${cache?.process ?? null}, namespace = ${cache?.namespace ?? null}
+      process = ${cache?.process ?? null}, namespace = ${cache?.namespace ?? null}, home = ${home(db)}
     where epoch = ${epoch}`;
 }
 

@@ -1,6 +1,6 @@
 import { expect } from "vitest";
 import { A, B, type Cluster } from "./cluster.js";
-import { expectOutwaited, type Fault } from "./redis-faults.js";
+import { expectOutwaited, type Fault, untilTrusted } from "./redis-faults.js";
 import { until } from "./until.js";
 import type { Script, WaveResult } from "./waves.js";
 
@@ -74,7 +74,11 @@ export const INSTANCE_FAULTS: Record<string, Fault> = {
 };
 
 function restartingPostgres(signal: "SIGINT" | "SIGQUIT"): Fault {
-  return (cluster, wave) => wave({ during: () => cluster.database.restart(signal) }).then(expectUnavailable);
+  return async (cluster, wave) => {
+    const { epoch } = await cluster.cacheState();
+    const during = () => cluster.database.restart(signal);
+    return expectUnavailable(await wave({ during, after: () => untilTrusted(cluster, epoch) }));
+  };
 }
 
 /** These need a Postgres of the cluster's own. */

@@ -104,13 +104,21 @@ describeWith("redis-server", "two instances on one Redis", () => {
     expect((await validate(b, guid)).tag).toBe("session-doomed");
   });
 
-  it("leave the cache behind when Postgres comes back from an old backup", async () => {
+  it.each([
+    ["an old backup", "update cache_state set renewed_at = now() - interval '1 minute'"],
+    [
+      "a dump of a moment ago",
+      `alter table cache_state rename to dumped;
+      create table cache_state (like dumped including all);
+      insert into cache_state select * from dumped`,
+    ],
+  ])("leave the cache behind when Postgres comes back from %s", async (_, restore) => {
     const { a, b, user } = await startPair();
     const guid = await a.login(user);
     await untilCached(b, guid);
     await Promise.all([a, b].map(({ core }) => core.jobs.stop()));
     await a.sql`delete from sessions`;
-    await a.sql`update cache_state set renewed_at = now() - interval '1 minute'`;
+    await a.sql.unsafe(restore);
     await b.core.jobs.run("cache-heartbeat");
     expect((await validate(b, guid)).tag).toBe("session-not-found");
   });
