@@ -1,8 +1,10 @@
 import { z } from "zod";
+import type { Change } from "../../audit/ledger.js";
+import type { Identity } from "../context.js";
 import { optionalText, trimmedText } from "../http/fields.js";
 import { type ApiRoute, route } from "../http/route.js";
 import type { ProblemCode } from "../problem.js";
-import { changeAsHolder } from "./holder.js";
+import { changeAsHolder, type Holder, type MfaRequest } from "./holder.js";
 import { enrolmentRequestOf, forHolder, MFA_PATH, mfaChallengeToken, mfaRequestOf } from "./mfa-request.js";
 import {
   beginAuthentication,
@@ -39,6 +41,16 @@ export const enrolmentProblems: readonly ProblemCode[] = [
   "resource.locked",
 ];
 
+/** The change that answers a request, if passkeys are on. */
+async function runStep<T>(
+  identity: Identity,
+  request: MfaRequest,
+  work: (change: Change, holder: Holder) => Promise<T>,
+): Promise<T> {
+  await loadPasskeys(identity);
+  return changeAsHolder(identity.core, request, request.once(work));
+}
+
 export const passkeyRoutes: readonly ApiRoute[] = [
   route({
     ...forHolder,
@@ -48,15 +60,10 @@ export const passkeyRoutes: readonly ApiRoute[] = [
     body: z.object({ mfaChallengeToken, label: optionalText() }),
     data: z.object({ sessionId: z.string(), publicKeyCredentialCreationOptions: browserOptions }),
     problems: [...enrolmentProblems, "auth.webauthn_unavailable"],
-    async handle(call, identity) {
-      const request = enrolmentRequestOf(call, identity);
-      await loadPasskeys(identity);
-      return changeAsHolder(
-        identity.core,
-        request,
-        call.once((change, holder) => beginRegistration(identity, change, holder, call.body.label ?? null)),
-      );
-    },
+    handle: (call, identity) =>
+      runStep(identity, enrolmentRequestOf(call, identity), (change, holder) =>
+        beginRegistration(identity, change, holder, call.body.label ?? null),
+      ),
   }),
   route({
     ...forHolder,
@@ -71,18 +78,11 @@ export const passkeyRoutes: readonly ApiRoute[] = [
     }),
     data: z.object({ factorId: z.string(), kind: z.literal("webauthn"), verified: z.boolean() }),
     problems: [...enrolmentProblems, "auth.webauthn_unavailable"],
-    async handle(call, identity) {
-      const request = enrolmentRequestOf(call, identity);
-      await loadPasskeys(identity);
-      return changeAsHolder(
-        identity.core,
-        request,
-        call.once(async (change, holder) => {
-          const factorId = await finishRegistration(identity, change, holder, call.body);
-          return { factorId, kind: "webauthn" as const, verified: true };
-        }),
-      );
-    },
+    handle: (call, identity) =>
+      runStep(identity, enrolmentRequestOf(call, identity), async (change, holder) => {
+        const factorId = await finishRegistration(identity, change, holder, call.body);
+        return { factorId, kind: "webauthn" as const, verified: true };
+      }),
   }),
   route({
     ...forHolder,
@@ -107,14 +107,7 @@ export const passkeyRoutes: readonly ApiRoute[] = [
     body: z.object({ mfaChallengeToken }),
     data: z.object({ sessionId: z.string(), publicKeyCredentialRequestOptions: browserOptions }),
     problems: ["resource.not_found", "resource.locked", "auth.webauthn_unavailable"],
-    async handle(call, identity) {
-      const request = mfaRequestOf(call);
-      await loadPasskeys(identity);
-      return changeAsHolder(
-        identity.core,
-        request,
-        call.once((change, holder) => beginAuthentication(identity, change, holder)),
-      );
-    },
+    handle: (call, identity) =>
+      runStep(identity, mfaRequestOf(call), (change, holder) => beginAuthentication(identity, change, holder)),
   }),
 ];

@@ -84,7 +84,7 @@ export function userScenarios(w: World) {
     expect(await w.adminVerdict("user/email_status", { user_id, status: "suspended" })).toBe("400 invalid-status");
     for (let repeat = 0; repeat < 2; repeat++) await w.admin("user/status", { user_id, status: "doomed" });
     const fields = { status: "verified", max_active_sessions: 64, passcode: PASSCODE };
-    for (const path of ["status", "email_status", "config_set", "passcode_set", "unlock"]) {
+    for (const path of ["status", "email_status", "config_set", "passcode_set", "unlock", "mfa_reset"]) {
       expect(await w.adminVerdict(`user/${path}`, { ...fields, user_id }), path).toBe("409 invalid-state");
       expect(await w.adminVerdict(`user/${path}`, { ...fields, user_id: "usr_0" }), path).toBe("404 not-found");
     }

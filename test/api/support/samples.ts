@@ -1,15 +1,25 @@
 import { ScalarType } from "@bufbuild/protobuf";
 import { isTimestamp, operations, rulesOf } from "../../../src/contract/operations.js";
+import { insertDevice } from "../../../src/identity/devices/store.js";
 import { PASSCODE, unique } from "../../support/usm-client.js";
 import type { World } from "./world.js";
 
 export const pathOf = ({ rules }) => rules.path.slice("/usm/".length);
 export const unaryOperations = operations.filter(({ method }) => method.methodKind === "unary");
 
-/** A fresh org with an owner, a session and a key, under the names of the request fields that take them. */
+/** A fresh org with an owner, a session, a device and a key, under the names of the request fields that take them. */
 export async function stage(w: World) {
   const { owner, manager } = await w.org();
-  return { ...owner, ...manager, ...(await w.key(manager)), owner_user_id: owner.user_id, passcode: PASSCODE };
+  const device = { id: unique("dev_"), userId: owner.user_id, fingerprint: "sample", userAgent: null, createdAt: 0 };
+  await insertDevice(w.sql, { ...device, publicKey: Buffer.alloc(0) });
+  return {
+    ...owner,
+    ...manager,
+    ...(await w.key(manager)),
+    device_id: device.id,
+    owner_user_id: owner.user_id,
+    passcode: PASSCODE,
+  };
 }
 
 function exampleOf(field, w: World) {
