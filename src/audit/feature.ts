@@ -9,6 +9,7 @@ import { createAdmitReader } from "./readers.js";
 import { enforceRetention } from "./retention.js";
 import { auditHandlers } from "./rpc.js";
 import { createSequencer } from "./sequencer.js";
+import { readAuditSettings } from "./settings.js";
 import { createWatching } from "./watching.js";
 import { createDispatcher } from "./webhooks/dispatcher.js";
 import { webhookHandlers } from "./webhooks/rpc.js";
@@ -18,9 +19,7 @@ const WATCH_POLL_MS = 200;
 
 export async function auditFeature(core: Core): Promise<Feature> {
   const { env, jobs } = core;
-  const retentionDays = env.integer("USM_AUDIT_RETENTION_DAYS", { fallback: 365, min: 0, max: 36_500 });
-  const maxStreams = env.integer("USM_AUDIT_MAX_STREAMS", { fallback: 64, min: 1, max: 10_000 });
-  const timeoutSeconds = env.integer("USM_WEBHOOK_TIMEOUT_SECONDS", { fallback: 15, min: 1, max: 30 });
+  const { retentionDays, maxStreams, timeoutSeconds } = readAuditSettings(env);
 
   const catchUp = createSequencer(core.db, core.stopping);
   const watching = createWatching(core, catchUp, maxStreams);

@@ -64,6 +64,7 @@ export function createUsers(deps: {
   cursors: Cursors;
   passcodes: Passcodes;
   lockout: Lockout;
+  mfaLockout: Lockout;
 }): Users {
   const { db, ledger, cursors, passcodes, lockout } = deps;
 
@@ -138,6 +139,7 @@ export function createUsers(deps: {
       ledger.change(cause, async (change) => {
         const user = await lockLiveUser(change, id);
         await lockout.lift(change, user.email);
+        await deps.mfaLockout.lift(change, id);
         change.audit({ event: "usm.user.unlocked.v1", userId: id, targetId: id });
         return user;
       }),
