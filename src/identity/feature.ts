@@ -5,34 +5,19 @@ import type { Feature } from "../server/feature.js";
 import { implement } from "../server/handlers.js";
 import type { Route } from "../server/http.js";
 import { openIdentity } from "./context.js";
-import { deleteOldCertificates } from "./devices/certificate-store.js";
 import { deviceHandlers } from "./devices/rpc.js";
-import { deleteOldAnswers } from "./idempotency/store.js";
 import { createMailDelivery, MAIL_POLL_MS } from "./mail/delivery.js";
-import { deleteOldMailTokens } from "./mail/token-store.js";
-import { deleteOldCeremonies } from "./mfa/ceremony-store.js";
-import { deleteOldChallenges } from "./mfa/challenge-store.js";
-import { deleteOldNetworks } from "./mfa/network-store.js";
 import { mfaHandlers } from "./mfa/rpc.js";
 import { RESET_PASSWORD_PAGE, VERIFY_EMAIL_PAGE } from "./settings.js";
+import { deleteExpiredRows } from "./sweep-store.js";
 import type { Jwts } from "./tokens/jwts.js";
 import { signingKeyHandlers } from "./tokens/rpc.js";
 
 const ROOT_PATHS = ["/.well-known/jwks.json", "/openapi.json", VERIFY_EMAIL_PAGE, RESET_PASSWORD_PAGE];
 const SWEEP_BATCH = 2000;
-const SWEEPS = [
-  deleteOldAnswers,
-  deleteOldMailTokens,
-  deleteOldChallenges,
-  deleteOldCeremonies,
-  deleteOldNetworks,
-  deleteOldCertificates,
-];
 
 async function sweep({ db, clock, stopping }: Core): Promise<void> {
-  for (const deleteOld of SWEEPS) {
-    while (!stopping.aborted && (await deleteOld(db, clock(), SWEEP_BATCH)) === SWEEP_BATCH);
-  }
+  while (!stopping.aborted && (await deleteExpiredRows(db, clock(), SWEEP_BATCH)));
 }
 
 /** The identity API. `jwts` lets other features verify its access tokens, and sign tokens of their own kind. */

@@ -1,4 +1,3 @@
-import { DAY_MS } from "../../clock.js";
 import type { Db } from "../../postgres/pool.js";
 
 export interface StoredAuthority {
@@ -16,8 +15,6 @@ export interface Revocation {
 }
 
 const GENERATION = 1;
-// An expired certificate stays on the list a while, for verifiers whose clocks are behind.
-const GRACE_MS = 7 * DAY_MS;
 
 export async function findAuthority(db: Db): Promise<StoredAuthority | undefined> {
   const [row] = await db<StoredAuthority[]>`
@@ -49,12 +46,4 @@ export function listRevocations(db: Db): Promise<Revocation[]> {
       c.revoked_at is null and u.status = 'suspended' as on_hold
     from device_certificates c join users u on u.id = c.user_id
     where c.revoked_at is not null or u.status in ('suspended', 'doomed') order by c.serial`;
-}
-
-export async function deleteOldCertificates(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from device_certificates where serial = any(array(
-      select serial from device_certificates where expires_at <= ${now - GRACE_MS} limit ${limit} for update skip locked
-    ))`;
-  return count;
 }

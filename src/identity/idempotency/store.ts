@@ -33,11 +33,3 @@ export async function insertAnswers(tx: Db, answers: readonly StoredAnswer[], no
     returning encode(id, 'hex') as id`;
   return new Set(rows.map(({ id }) => id));
 }
-
-export async function deleteOldAnswers(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from idempotent_answers where id = any(array(
-      select id from idempotent_answers where expires_at <= ${now} limit ${limit} for update skip locked
-    ))`;
-  return count;
-}

@@ -36,11 +36,3 @@ export async function spendMailTokens(
     returning fingerprint = decode(${fingerprint}, 'hex') and passcode_version = ${passcodeVersion} as is_given`;
   return rows.some(({ isGiven }) => isGiven);
 }
-
-export async function deleteOldMailTokens(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from mail_tokens where fingerprint = any(array(
-      select fingerprint from mail_tokens where expires_at <= ${now} limit ${limit} for update skip locked
-    ))`;
-  return count;
-}

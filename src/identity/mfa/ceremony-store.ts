@@ -29,11 +29,3 @@ export function listCeremonies(
 export async function deleteCeremony(tx: Db, id: string): Promise<void> {
   await tx`delete from passkey_ceremonies where id = ${id}`;
 }
-
-export async function deleteOldCeremonies(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from passkey_ceremonies where id = any(array(
-      select id from passkey_ceremonies where expires_at <= ${now} limit ${limit} for update skip locked
-    ))`;
-  return count;
-}

@@ -38,11 +38,3 @@ export async function endChallenge(tx: Db, id: string): Promise<void> {
 export async function endChallengesOf(tx: Db, userId: string | null): Promise<void> {
   await tx`update mfa_challenges set ended = true where user_id = ${userId} and not ended`;
 }
-
-export async function deleteOldChallenges(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from mfa_challenges where id = any(array(
-      select id from mfa_challenges where expires_at <= ${now} limit ${limit} for update skip locked
-    ))`;
-  return count;
-}

@@ -16,11 +16,3 @@ export async function isKnownNetwork(db: Db, userId: string, network: Buffer, no
     select 1 from login_networks where user_id = ${userId} and network_mac = ${network} and expires_at > ${now}`;
   return rows.length > 0;
 }
-
-export async function deleteOldNetworks(db: Db, now: number, limit: number): Promise<number> {
-  const { count } = await db`
-    delete from login_networks where (user_id, network_mac) in (
-      select user_id, network_mac from login_networks where expires_at <= ${now} limit ${limit} for update skip locked
-    )`;
-  return count;
-}
