@@ -50,6 +50,7 @@ export function sampleRequest(w: World, operation, known) {
   const fresh = {
     "user/create": { email: `${unique("new")}@example.com`, user_id: undefined },
     "org/create": { orgcode: unique("NEW") },
+    "org/password_store_set": { domains: [`${unique("staff")}.example.com`] },
   };
   return sampleOf(operation.method.input, { ...known, ...fresh[pathOf(operation)] }, w);
 }
