@@ -1,4 +1,7 @@
+import { generateKeyPairSync } from "node:crypto";
+import { decodeJwt } from "jose";
 import { describe, expect, it } from "vitest";
+import { MFA, totpCode } from "../support/mfa.js";
 import { PASSCODE, unique } from "../support/usm-client.js";
 import { returned, useOidc } from "./support/journey.js";
 
@@ -108,12 +111,30 @@ describe("a linked identity", () => {
     expect((await w.login(org, account)).outcome).toBe("403 authz.tenant_not_a_member");
   });
 
-  it("does not get round an org's require_mfa", async () => {
-    const org = await w.wire();
-    await usm.admin("org/config_set", { ...org, require_mfa: true });
-    const { code } = returned(await w.callback(org, w.idp.account()));
-    expect((await w.exchange(code)).outcome).toBe("401 auth.mfa_required");
+  it("goes on to a second factor, and ends in a session for the provider's org", async () => {
+    const [home, org] = [await usm.makeOrg(), await w.wire()];
+    await usm.admin("org/config_set", { ...org, require_mfa: true, require_sso: true });
+    const { code } = returned(await w.callback(org, asUser(home.owner)));
+    const { outcome, error } = await w.exchange(code);
+    expect([outcome, error.enrollmentRequired]).toEqual(["401 auth.mfa_required", true]);
     expect((await w.exchange(code)).outcome).toBe("401 auth.invalid_token");
+
+    const { mfaChallengeToken } = error;
+    const { factorId, secret } = (await usm.api.post(`${MFA}/enroll`, { kind: "totp", mfaChallengeToken })).data;
+    const proof = { factorId, mfaChallengeToken, code: totpCode(secret, usm.now()) };
+    const { amr, tid } = decodeJwt((await usm.api.post(`${MFA}/challenge`, proof)).data.accessToken);
+    expect([amr, tid]).toEqual([expect.arrayContaining(["sso", "mfa"]), org.org_guid]);
+    expect(amr).not.toContain("pwd");
+  });
+
+  it("binds its session to a device only if that is the user's", async () => {
+    const [org, account] = [await w.wire(), w.idp.account()];
+    const { accessToken: token } = (await w.login(org, account)).data;
+    const publicKey = generateKeyPairSync("ed25519").publicKey.export({ type: "spki", format: "pem" });
+    const device = { fingerprint: "sha256-of-a-laptop", publicKey, userAgent: "A laptop" };
+    const { deviceId } = (await usm.api.post("users/me/devices", device, { token })).data;
+    expect(decodeJwt((await w.login(org, account, { deviceId })).data.accessToken).did).toBe(deviceId);
+    expect((await w.login(org, w.idp.account(), { deviceId })).outcome).toBe("422 validation.field_invalid");
   });
 });
 

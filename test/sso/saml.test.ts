@@ -1,5 +1,7 @@
+import { Worker } from "node:worker_threads";
 import { decodeJwt } from "jose";
-import { afterAll, beforeAll, expect, it } from "vitest";
+import { afterAll, beforeAll, expect, it, vi } from "vitest";
+import { onSamlThread } from "../../src/identity/sso/saml-thread.js";
 import { launchBrowser } from "../support/browser.js";
 import { useIdentity } from "../support/identity.js";
 import { describeWith } from "../support/programs.js";
@@ -161,6 +163,21 @@ it("refuses another tenant's assertion from the same provider, and a login that 
   expect((await submit({ SAMLResponse: (await formFor(org)).SAMLResponse })).outcome).toBe(BAD_STATE);
   const { state } = (await start(org)).data;
   expect((await usm.api.call("GET", `auth/sso/saml/callback?code=a&state=${state}`)).outcome).toBe(BAD_STATE);
+});
+
+it("refuses work past its queue, and leaves that login's state usable", async () => {
+  const form = await formFor(await wire());
+  // The thread is kept from seeing its jobs, which fills the queue.
+  const held = [];
+  const post = vi.spyOn(Worker.prototype, "postMessage").mockImplementation(function (job) {
+    held.push(() => this.postMessage(job));
+  });
+  const jobs = Array.from({ length: 32 }, () => onSamlThread("readSamlResponse", {}, btoa("<!DOCTYPE a>")));
+  post.mockRestore();
+  const { outcome } = await submit(form);
+  for (const release of held) release();
+  await Promise.allSettled(jobs);
+  expect([outcome, (await submit(form)).outcome]).toEqual(["503 server.unavailable", "302"]);
 });
 
 describeWith("chromium", "in a browser", () => {

@@ -8,7 +8,7 @@ import { newToken, randomText, sameSecret } from "../../secrets/tokens.js";
 import { toProblem } from "../http/replies.js";
 import type { Asking } from "../idempotency/idempotency.js";
 import type { Login } from "../login/sessions.js";
-import { fieldProblem, Problem } from "../problem.js";
+import { fieldProblem, Problem, problems } from "../problem.js";
 import * as store from "./flow-store.js";
 import { linkIdentity } from "./linking.js";
 import { checkAnswer, type ProviderAnswer, redirectUrlFor } from "./protocols.js";
@@ -104,7 +104,7 @@ function isExpected(flow: store.Flow, provider: Provider, callbackName: string, 
   );
 }
 
-/** A state gets one verdict. A provider's outage is none, so after one the same callback may be tried again. */
+/** A state gets one verdict. An outage or an overload is none, so after one the same callback may be tried again. */
 export async function completeFlow(
   core: Core,
   cause: Cause,
@@ -125,7 +125,7 @@ export async function completeFlow(
   } catch (error) {
     const problem = error instanceof ProviderFailure ? asProblem(error) : toProblem(core, error, cause.requestId);
     await core.ledger.change(cause, async ({ tx, audit }) => {
-      if (problem.code === "auth.provider_unavailable") return store.releaseFlow(tx, state);
+      if (problems[problem.code].retriable) return store.releaseFlow(tx, state);
       const details = { provider: provider.name, code: problem.code, detail: problem.message };
       audit({ event: "identity.user.sso_failed.v1", orgId: provider.orgId, targetId: provider.id, details });
     });

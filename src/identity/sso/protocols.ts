@@ -5,6 +5,7 @@ import { loadOidc } from "./load-oidc.js";
 import type { CodeChecks } from "./oidc.js";
 import { callbackUrlOf, type Provider, ProviderFailure, type SamlProvider, type Vouched } from "./provider.js";
 import type { SamlLogin } from "./saml.js";
+import { onSamlThread } from "./saml-thread.js";
 
 /** What the browser brought to the callback. */
 export interface ProviderAnswer {
@@ -31,8 +32,7 @@ function samlLogin(core: Core, provider: SamlProvider, state: string): SamlLogin
 
 /** Where the browser goes to log in. */
 export async function redirectUrlFor(core: Core, provider: Provider, state: string): Promise<string> {
-  if (provider.kind === "saml")
-    return (await import("./saml.js")).samlRequestUrl(samlLogin(core, provider, state), state);
+  if (provider.kind === "saml") return onSamlThread("samlRequestUrl", samlLogin(core, provider, state), state);
   return (await loadOidc(core)).authorizationUrl(provider, codeChecks(core, provider, state));
 }
 
@@ -46,8 +46,7 @@ export async function checkAnswer(
   if (provider.kind !== "saml") {
     return (await loadOidc(core)).redeemCode(provider, codeChecks(core, provider, state), { code: proof, iss });
   }
-  const { readSamlResponse } = await import("./saml.js");
-  const vouched = await readSamlResponse(samlLogin(core, provider, state), proof);
+  const vouched = await onSamlThread("readSamlResponse", samlLogin(core, provider, state), proof);
   if (await recordAssertion(core.db, provider.id, vouched.assertionId, core.clock() + DAY_MS)) return vouched;
   throw new ProviderFailure("invalid", "The SAML assertion has been used before.");
 }

@@ -18,10 +18,11 @@ export async function findProviderById(db: Db, id: string): Promise<Provider | u
   return (await db<Provider[]>`${live(db)} where p.id = ${id}`)[0];
 }
 
+/** Every password login asks this, so a domain without a store costs one look-up by key and no more. */
 export async function findPasswordStore(db: Db, domain: string): Promise<ClientProvider | undefined> {
-  const [store] = await db<ClientProvider[]>`
-    ${live(db)} where p.id = (select provider_id from password_store_domains where domain = ${domain})`;
-  return store;
+  const [row] = await db<{ providerId: string }[]>`
+    select provider_id from password_store_domains where domain = ${domain}`;
+  return row && ((await findProviderById(db, row.providerId)) as ClientProvider | undefined);
 }
 
 export function listProviders(db: Db, orgId: string, { before, count }: Window): Promise<Provider[]> {

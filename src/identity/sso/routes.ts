@@ -10,6 +10,7 @@ import { completeFlow, noSuchProvider, redeemCode, startFlow } from "./flows.js"
 import type { ProviderAnswer } from "./protocols.js";
 import { canonicalProviderName, SSO_PATH } from "./provider.js";
 import { findProvider } from "./provider-store.js";
+import { onSamlThread } from "./saml-thread.js";
 
 const MAX_SAML_BYTES = 256 * 1024;
 
@@ -99,7 +100,7 @@ export const ssoRoutes: readonly ApiRoute[] = [
     async handle({ param }, { core }) {
       const provider = await findProvider(core.db, param("tenantId"), canonicalProviderName(param("provider")));
       if (provider?.kind !== "saml") throw noSuchProvider();
-      const xml = (await import("./saml.js")).samlMetadata(core.publicUrl, provider);
+      const xml = await onSamlThread("samlMetadata", core.publicUrl, provider);
       return new RawReply(200, { "content-type": "application/samlmetadata+xml" }, xml);
     },
   }),

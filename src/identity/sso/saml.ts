@@ -78,7 +78,7 @@ function libraryFor({ publicUrl, provider, requestId }: SamlLogin): SAML {
   });
 }
 
-/** Checking a signature blocks the process, for a time that grows fast with the size of the tree. */
+/** The time that a signature takes to check grows with the size of the tree. */
 function assertModest(xml: string): void {
   if (/<!(DOCTYPE|ENTITY)/i.test(xml)) throw invalid("has a document type declaration");
   let nodes = 0;
