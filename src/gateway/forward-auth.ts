@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from "node:http";
 import type { Core } from "../core.js";
 import { catalogue } from "../errors/catalogue.js";
 import { Refusal } from "../errors/refusal.js";
-import { createEnvelopes } from "../server/envelope.js";
+import { createEnvelopes, envelopeHeaders } from "../server/envelope.js";
 import { type Call, newCall } from "../server/handlers.js";
 import { bearerToken, headerOf, type Route, send } from "../server/http.js";
 import { addressOf } from "../server/org-claim.js";
@@ -77,11 +77,10 @@ export function forwardAuthRoute(core: Core, identify: Identify): Route {
       const startedAt = performance.now();
       const admitted = loadLimit.enter();
       let outcome = "ok";
-      response.setHeader("cache-control", "no-store");
       try {
         if (!admitted) throw new Refusal("overloaded");
         const principal = await identify(call.cause, presentedBy(call), demandsOf(request.url ?? ""));
-        send(response, 200, { ...principalHeaders(principal), "x-request-id": call.cause.requestId }, "");
+        send(response, 200, { ...envelopeHeaders(call, "text/plain"), ...principalHeaders(principal) }, "");
       } catch (error) {
         const refusal = core.toRefusal(error, call.cause.requestId);
         const answer = forProxy(refusal);

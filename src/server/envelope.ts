@@ -27,9 +27,8 @@ export interface Envelopes {
 const [major, ...minor] = version.split(".");
 const BUILD = `"build":${JSON.stringify({ build_major: major, build_minor: minor.join("."), build_id: version })}`;
 
-/** No `cache-control`: nothing stores the answer to a POST unasked. */
 export function envelopeHeaders(call: Call, contentType = "application/json; charset=utf-8"): OutgoingHttpHeaders {
-  return { "content-type": contentType, "x-request-id": call.cause.requestId };
+  return { "content-type": contentType, "cache-control": "no-store", "x-request-id": call.cause.requestId };
 }
 
 export function createEnvelopes(clock: Clock): Envelopes {

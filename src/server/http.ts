@@ -19,8 +19,10 @@ export function send(
   headers: OutgoingHttpHeaders,
   body: string | Buffer,
 ): void {
-  headers["content-length"] = Buffer.byteLength(body);
-  (response as ServerResponse).writeHead(status, headers).end(body);
+  const length = Buffer.byteLength(body);
+  headers["content-length"] = length;
+  // ASCII is the same in Latin-1, which Node copies where it would otherwise encode.
+  (response as ServerResponse).writeHead(status, headers).end(body, length === body.length ? "latin1" : "utf8");
 }
 
 export function headerOf(headers: IncomingHttpHeaders, name: string): string | undefined {
