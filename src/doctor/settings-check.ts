@@ -1,7 +1,9 @@
+import { isIPv6 } from "node:net";
 import { readAuditSettings } from "../audit/settings.js";
-import { readEnvironment } from "../config/environment.js";
+import { badSetting, readEnvironment } from "../config/environment.js";
 import { readSettings, type Settings } from "../config/settings.js";
 import { type IdentitySettings, readIdentitySettings } from "../identity/settings.js";
+import { readTimeoutMs } from "../identity/sso/provider-fetch.js";
 import { parseRedisUrl } from "../revocation/redis-url.js";
 import { StartupError } from "../startup-error.js";
 import { type Finding, fail, ok, warn } from "./finding.js";
@@ -25,7 +27,10 @@ function readAll(variables: Variables): Pick<CheckedSettings, "settings" | "iden
   const settings = readSettings(env);
   if (settings.redisUrl) parseRedisUrl(settings.redisUrl);
   readAuditSettings(env);
-  return { settings, identity: readIdentitySettings(env, settings.publicUrl ?? "http://localhost") };
+  readTimeoutMs(env);
+  const listenUrl = `http://${isIPv6(settings.host) ? `[${settings.host}]` : settings.host}:${settings.port}`;
+  if (!URL.canParse(listenUrl)) throw badSetting("USM_HOST", "must be an IP address or a host name");
+  return { settings, identity: readIdentitySettings(env, settings.publicUrl ?? listenUrl) };
 }
 
 function checkUnread(given: Variables, read: ReadonlySet<string | symbol>): Finding[] {

@@ -77,8 +77,6 @@ async function copyAll(
   for (const { name, lastValue } of await listSequences(source)) {
     await target`select setval(to_regclass(${name}), ${lastValue}::text::bigint)`;
   }
-  // What Redis holds was read from the source. A namespace that looks abandoned is replaced before it is used.
-  await target`update cache_state set renewed_at = 'epoch'`;
   await target.unsafe(`analyze ${tables.map(({ name }) => name).join(", ")}`);
   return (await listTables(source)).filter(({ name }) => !tables.some((table) => table.name === name));
 }

@@ -57,6 +57,11 @@ describe("settings", () => {
     );
   });
 
+  it("include the host, and those of second factors and single sign-on", async () => {
+    const bad = { USM_HOST: "0.0.0.0:8080", USM_SSO_TIMEOUT_SECONDS: "0", USM_MFA_ISSUER: "a:b" };
+    await expectTrouble(bad, [/^fail settings: USM_SSO_/, /^fail settings: USM_HOST/, /^fail settings: USM_MFA_/]);
+  });
+
   it("draw a warning where they are mistyped or unwise", async () => {
     const stray = { USM_REDIS_URL: "hunter2", USM_PROT: "1", USM_PROFILE: "staging" };
     await expectTrouble(stray, [/^warn .*USM_REDIS_URL.*Name it REDIS_URL/, /^warn .*USM_PROT .*spelling/]);
