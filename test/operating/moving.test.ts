@@ -11,6 +11,8 @@ import { startRedis } from "../support/redis.js";
 import { ADMIN_TOKEN, unique } from "../support/usm-client.js";
 import { contentsOf, databaseForTest, external, folderForTest, query, serve, usm } from "./commands.js";
 import { issueCredentials, PUBLIC_URL, spendCredentials } from "./credentials.js";
+import { loadRelease } from "./release/fixture.js";
+import { validateRelease } from "./release/validate.js";
 
 const run = promisify(execFile);
 
@@ -49,12 +51,16 @@ describeWith([...MACHINE_POSTGRES, "redis-server"], "with the machine's own Post
     await spendCredentials((await serve({ ...common, USM_DATA_DIR: backup })).url, credentials);
   }, 120_000);
 
+  it("moves second factors, devices, providers and webhooks there", async () => {
+    const target = await newDatabase();
+    expect((await usm(`database copy --to ${target}`, external(await loadRelease("release-0.1")))).code).toBe(0);
+    await validateRelease("release-0.1", target);
+  });
+
   const backups = {
     async "pg_dump and pg_restore"(source: string, target: string) {
       await run("pg_dump", ["--format=custom", "--file", cluster.dump, source]);
       await run("pg_restore", ["--no-owner", "--single-transaction", "--dbname", target, cluster.dump]);
-      // As if the backup were a minute old.
-      await query(target, "update cache_state set renewed_at = renewed_at - interval '1 minute'");
     },
     async "usm database copy"(source: string, target: string) {
       expect((await usm(`database copy --while-serving --to ${target}`, external(source))).code).toBe(0);
@@ -113,7 +119,7 @@ describe("usm database copy", () => {
 
     expect([code, stdout]).toEqual([0, expect.stringContaining(`not USM's: "Notes; of ours".`)]);
     const { '"Notes; of ours"': _, ...expected } = await contentsOf(source);
-    expect(await contentsOf(target)).toEqual({ ...expected, cache_state: expect.any(String) });
+    expect(await contentsOf(target)).toEqual(expected);
     expect([...(await query(target, CONSTRAINTS))]).toEqual([...(await query(source, CONSTRAINTS))]);
   });
 

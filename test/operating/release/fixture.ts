@@ -1,0 +1,23 @@
+import { hash } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { packageRoot } from "../../../src/package-root.js";
+import { readMigrations } from "../../../src/postgres/migrate.js";
+import { databaseForTest, query } from "../commands.js";
+
+export const FIXTURES = join(packageRoot, "test/fixtures");
+
+export const listReleases = () => readdirSync(FIXTURES).filter((name) => name.startsWith("release-"));
+
+export const readTokens = (release: string) => JSON.parse(readFileSync(join(FIXTURES, release, "tokens.json"), "utf8"));
+
+/** The URL of a new database that holds the release's fixture. */
+export async function loadRelease(release: string) {
+  const url = await databaseForTest();
+  await query(url, readFileSync(join(FIXTURES, release, "database.sql"), "utf8"));
+  return url;
+}
+
+export async function migrationDigests() {
+  return Object.fromEntries((await readMigrations()).map(({ name, sql }) => [name, hash("sha256", sql)]));
+}

@@ -1,0 +1,17 @@
+import { describe, expect, it } from "vitest";
+import { listReleases, loadRelease, migrationDigests, readTokens } from "./release/fixture.js";
+import { validateRelease } from "./release/validate.js";
+
+it("still has the first release's fixture", () => {
+  expect(listReleases()).toContain("release-0.1");
+});
+
+describe.each(listReleases())("the database of %s", (release) => {
+  it("opens, and every token in it means what it meant", async () => {
+    await validateRelease(release, await loadRelease(release));
+  });
+
+  it("has no migration that was edited or removed since", async () => {
+    expect(await migrationDigests()).toMatchObject(readTokens(release).migrations);
+  });
+});
