@@ -63,7 +63,7 @@ export interface Foundation {
 
 export async function openFoundation(options: FoundationOptions): Promise<Foundation> {
   const { env, settings, log, clock, databaseUrl, adminToken, tamper } = options;
-  await prepareDatabase(databaseUrl, false, log);
+  await prepareDatabase(databaseUrl, log);
   // A pooler may not keep prepared statements, so behind one they are used only when asked for.
   const prepare = settings.databasePrepare ?? !(await isBehindPooler(databaseUrl));
 
@@ -102,22 +102,20 @@ export async function openFoundation(options: FoundationOptions): Promise<Founda
     metrics.watchQueue("postgres", () => db.stats.waiting + lookupDb.stats.waiting);
 
     return {
-      ...{
-        env,
-        settings,
-        adminToken,
-        log,
-        clock,
-        db,
-        lookupDb,
-        leases,
-        keyring,
-        jobs,
-        metrics,
-        loadLimit,
-        onClose,
-        close,
-      },
+      env,
+      settings,
+      adminToken,
+      log,
+      clock,
+      db,
+      lookupDb,
+      leases,
+      keyring,
+      jobs,
+      metrics,
+      loadLimit,
+      onClose,
+      close,
       redis: link?.redis,
       createLookup: createLookupFactory({ leases, keyring, metrics, hasRedis: link !== undefined }),
       ledger: createLedger({ db, clock, revoker: tamper?.revoker?.(realRevoker) ?? realRevoker }),

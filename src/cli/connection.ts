@@ -1,6 +1,8 @@
 import { basename, dirname, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
+import { DEFAULT_DATA_DIR, DEFAULT_PORT } from "../config/defaults.js";
 import { type Environment, readEnvironment } from "../config/environment.js";
+import { isLoopback } from "../config/loopback.js";
 import { StartupError } from "../startup-error.js";
 import { usageError } from "./exit-codes.js";
 import { readProfile } from "./profiles.js";
@@ -31,12 +33,11 @@ function seconds(text: string): number {
 export function addConnectionOptions(command: Command): Command {
   return command
     .option("--profile <name>", "A server named in ~/.config/usm/profiles.json (env: USM_PROFILE)")
-    .option("--base-url <url>", "The server. Unless set: the profile's, USM_BASE_URL, then http://127.0.0.1:8080")
+    .option(
+      "--base-url <url>",
+      `The server. Unless set: the profile's, USM_BASE_URL, then http://127.0.0.1:${DEFAULT_PORT}`,
+    )
     .option("--timeout <seconds>", `How long to wait for an answer: ${DEFAULT_TIMEOUT_SECONDS} unless set`, seconds);
-}
-
-function isThisMachine({ hostname }: URL): boolean {
-  return hostname === "localhost" || hostname === "[::1]" || /^127(\.\d+){3}$/.test(hostname);
 }
 
 /** Takes `localhost:8080`, a trailing slash, and a URL that already ends in `/usm`. */
@@ -45,7 +46,7 @@ function parseBaseUrl(written: string, source: string): string {
   const hasScheme = text.includes("://");
   const full = hasScheme ? text : `http://${text}`;
   const url = URL.canParse(full) ? new URL(full) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || (!hasScheme && !isThisMachine(url))) {
+  if (!url || !/^https?:$/.test(url.protocol) || (!hasScheme && !isLoopback(url))) {
     throw usageError(`${source} must be a URL that starts with http:// or https://.`);
   }
   if (url.username || url.password || url.search || url.hash) {
@@ -77,10 +78,10 @@ async function findAdminToken(baseUrl: string, profileFile: string | undefined, 
   if (given) return given;
 
   const need = "This command needs the operator's token. Set USM_ADMIN_TOKEN";
-  if (!isThisMachine(new URL(baseUrl))) {
+  if (!isLoopback(new URL(baseUrl))) {
     throw usageError(`${need}: a token in a local data folder is never sent to another machine, such as ${baseUrl}.`);
   }
-  const file = resolve(env.text("USM_DATA_DIR") ?? ".usm", "admin-token");
+  const file = resolve(env.text("USM_DATA_DIR") ?? DEFAULT_DATA_DIR, "admin-token");
   const token = await readToken(file);
   if (!token) throw usageError(`${need}, or set USM_DATA_DIR to the server's data folder: there is no ${file}.`);
   return token;
@@ -99,7 +100,7 @@ export function resolveConnection(
   function fallback(): string {
     const given = env.text("USM_BASE_URL");
     if (given) return parseBaseUrl(given, "USM_BASE_URL");
-    return `http://127.0.0.1:${asUsage(() => env.integer("USM_PORT", { fallback: 8080, min: 1, max: 65535 }))}`;
+    return `http://127.0.0.1:${asUsage(() => env.integer("USM_PORT", { fallback: DEFAULT_PORT, min: 1, max: 65535 }))}`;
   }
 
   const baseUrl =

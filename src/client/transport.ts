@@ -1,7 +1,7 @@
 import { type DescMethod, type DescMethodUnary, getOption, type MessageInitShape } from "@bufbuild/protobuf";
 import type { ContextValues, Transport, UnaryResponse } from "@connectrpc/connect";
 import { Caller, Effect, method as methodOption } from "../../gen/usm/v1/options_pb.js";
-import { SessionService } from "../../gen/usm/v1/session_pb.js";
+import { type Session, SessionService } from "../../gen/usm/v1/session_pb.js";
 import { canceledError, deadlineError, toUsmError, type UsmError } from "./error.js";
 import { settleRepeat } from "./settle-repeat.js";
 
@@ -88,7 +88,7 @@ export function withCallPolicy(inner: Transport, policy: CallPolicy): Transport 
       throw deadlineError();
     }
 
-    async function readSession() {
+    async function readSession(): Promise<Session | undefined> {
       const { sessionGuid } = request as Credentials;
       const read = await inner.unary(SessionService.method.get, signal, timeLeftMs(), headers, { sessionGuid }, values);
       return read.message.session;

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { createSecureContext } from "node:tls";
+import { DEFAULT_DATA_DIR, DEFAULT_PORT } from "./defaults.js";
 import { badSetting, type Environment } from "./environment.js";
 import { parseNetworks } from "./networks.js";
 
@@ -80,7 +81,7 @@ export function readSettings(env: Environment): Settings {
 
   return {
     host: env.text("USM_HOST") ?? "127.0.0.1",
-    port: env.integer("USM_PORT", { fallback: 8080, min: 0, max: 65535 }),
+    port: env.integer("USM_PORT", { fallback: DEFAULT_PORT, min: 0, max: 65535 }),
     publicUrl: env.url("USM_PUBLIC_URL", ["https", "http"])?.replace(/\/+$/, ""),
     tls: readTls(env),
     corsOrigins: env.list("USM_CORS_ORIGINS").map(readOrigin),
@@ -88,7 +89,7 @@ export function readSettings(env: Environment): Settings {
     requestTimeoutSeconds: env.integer("USM_REQUEST_TIMEOUT_SECONDS", { fallback: 10, min: 1, max: 600 }),
     idleTimeoutSeconds: env.integer("USM_IDLE_TIMEOUT_SECONDS", { fallback: 65, min: 1, max: 86400 }),
     maxInFlight: env.integer("USM_MAX_IN_FLIGHT", { fallback: 4096, min: 1, max: 1_000_000 }),
-    dataDir: env.text("USM_DATA_DIR") ?? ".usm",
+    dataDir: env.text("USM_DATA_DIR") ?? DEFAULT_DATA_DIR,
     databaseUrl,
     databasePoolSize: env.integer("USM_DATABASE_POOL_SIZE", { fallback: 10, min: 2, max: 500 }),
     databasePrepare: env.text("USM_DATABASE_PREPARE") ? env.flag("USM_DATABASE_PREPARE", true) : undefined,

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import type { EmbeddedPostgres } from "../postgres/embedded.js";
 import { StartupError } from "../startup-error.js";
 import { lockFolder, type Unlock } from "./lock.js";
-import { ensureSecret } from "./secrets.js";
+import { ensureSecret, POSTGRES_PASSWORD_FILE } from "./secrets.js";
 
 export type DataFolder = {
   /** Absolute. */
@@ -33,7 +33,7 @@ export async function openDataFolder(location: string): Promise<DataFolder> {
   }
 
   async function start(): Promise<EmbeddedPostgres> {
-    const password = await secret("postgres-password");
+    const password = await secret(POSTGRES_PASSWORD_FILE);
     const { startEmbeddedPostgres } = await import("../postgres/embedded.js");
     return startEmbeddedPostgres(path, password);
   }

@@ -4,6 +4,8 @@ import { join } from "node:path";
 import { StartupError } from "../startup-error.js";
 import { renameDurably } from "./rename-durably.js";
 
+export const POSTGRES_PASSWORD_FILE = "postgres-password";
+
 /** The secret in the file `name`, or undefined when there is no such file. Takes no lock and writes nothing. */
 export function readSecret(folder: string, name: string): string | undefined {
   const file = join(folder, name);

@@ -23,7 +23,7 @@ import type { Users } from "./users.js";
 const userStatuses = enumNames<UserStatus>(UserStatusSchema);
 const emailStatuses = enumNames<EmailStatus>(EmailStatusSchema);
 
-export function toUserMessage(user: User): MessageInitShape<typeof UserSchema> {
+function toUserMessage(user: User): MessageInitShape<typeof UserSchema> {
   return {
     userId: user.id,
     email: user.email,

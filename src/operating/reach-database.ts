@@ -3,7 +3,8 @@ import { readFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { Settings } from "../config/settings.js";
 import { openDataFolder } from "../data-folder/open.js";
-import { readSecret } from "../data-folder/secrets.js";
+import { POSTGRES_PASSWORD_FILE, readSecret } from "../data-folder/secrets.js";
+import { embeddedUrl } from "../postgres/embedded-url.js";
 import { StartupError } from "../startup-error.js";
 
 export interface ReachedDatabase {
@@ -18,14 +19,13 @@ export function hasEmbeddedDatabase(dataDir: string): boolean {
 /** The fourth line of postmaster.pid is the port, and the eighth the status. */
 async function joinRunningPostgres(dataDir: string): Promise<ReachedDatabase> {
   const lines = (await readFile(join(dataDir, "postgres", "postmaster.pid"), "utf8").catch(() => "")).split("\n");
-  const password = readSecret(dataDir, "postgres-password");
+  const password = readSecret(dataDir, POSTGRES_PASSWORD_FILE);
   if (lines[7]?.trim() !== "ready" || !password) {
     throw new StartupError(
       `A server holds ${resolve(dataDir)}, but its Postgres is not ready. See postgres.log there.`,
     );
   }
-  const url = `postgres://postgres:${encodeURIComponent(password)}@127.0.0.1:${Number(lines[3])}/postgres`;
-  return { url, close: async () => {} };
+  return { url: embeddedUrl(password, Number(lines[3])), close: async () => {} };
 }
 
 /**

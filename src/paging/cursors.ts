@@ -1,7 +1,7 @@
 import { invalidField } from "../errors/refusal.js";
 import type { Keyring } from "../secrets/keyring.js";
 
-export const DEFAULT_PAGE_SIZE = 8;
+const DEFAULT_PAGE_SIZE = 8;
 
 export interface PageRequest {
   readonly limit?: number | undefined;

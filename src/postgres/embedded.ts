@@ -9,6 +9,7 @@ import { prepareBinaries } from "./embedded-binaries.js";
 import { type Cluster, ensureCluster, setPassword } from "./embedded-cluster.js";
 import { clearOrphans } from "./embedded-orphans.js";
 import { type Postmaster, startPostmaster } from "./embedded-postmaster.js";
+import { embeddedUrl } from "./embedded-url.js";
 
 export type EmbeddedPostgres = { url: string; stop(): Promise<void> };
 
@@ -32,7 +33,7 @@ export async function startEmbeddedPostgres(dataFolder: string, password: string
       await clearOrphans(cluster);
       return startPostmaster({ ...cluster, bin: await prepareBinaries(account) }, port, logFile);
     });
-    return { url: `postgres://postgres:${encodeURIComponent(password)}@127.0.0.1:${port}/postgres`, stop };
+    return { url: embeddedUrl(password, port), stop };
   } catch (error) {
     throw new StartupError(`Cannot start the embedded Postgres in ${path}: ${(error as Error).message}`);
   }

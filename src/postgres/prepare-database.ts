@@ -9,8 +9,8 @@ import { createPool } from "./pool.js";
 const CONNECT_PATIENCE_MS = 10_000;
 
 /** Waits for the database to answer and brings its schema up to date. Migrations run with no time limit. */
-export async function prepareDatabase(url: string, prepare: boolean, log: Log): Promise<void> {
-  const pool = createPool(url, { size: 1, prepare, timeoutSeconds: 0 });
+export async function prepareDatabase(url: string, log: Log): Promise<void> {
+  const pool = createPool(url, { size: 1, prepare: false, timeoutSeconds: 0 });
   const giveUpAt = performance.now() + CONNECT_PATIENCE_MS;
   try {
     for (;;) {

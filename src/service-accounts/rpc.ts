@@ -26,7 +26,7 @@ function toMessage({ org, account }: OrgAccount): MessageInitShape<typeof Servic
 
 export function serviceAccountHandlers(
   accounts: ServiceAccounts,
-  proxies: Pick<Settings, "isTrustedProxy"> = { isTrustedProxy: () => false },
+  proxies: Pick<Settings, "isTrustedProxy">,
 ): Handlers<typeof ServiceAccountService> {
   const claimOf = claimReader(proxies);
   return {

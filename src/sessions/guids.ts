@@ -12,7 +12,7 @@ export interface SessionGuids {
   resolve(guidOrHandle: string): SessionRef;
 }
 
-const HANDLE_PREFIX = "hdl_";
+export const HANDLE_PREFIX = "hdl_";
 const MAC_BYTES = 18;
 
 export function createSessionGuids(keyring: Keyring): SessionGuids {

@@ -92,7 +92,7 @@ export function responseFields(type: DescMessage): DescField[] {
   );
 }
 
-export function isStruct(field: DescField): boolean {
+function isStruct(field: DescField): boolean {
   return field.message?.typeName === "google.protobuf.Struct";
 }
 

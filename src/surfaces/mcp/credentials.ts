@@ -3,6 +3,7 @@ import { Effect } from "../../../gen/usm/v1/options_pb.js";
 import type { Fields } from "../../contract/check-input.js";
 import type { Operation } from "../../contract/operations.js";
 import { isJsonObject } from "../../contract/read-usm-json.js";
+import { HANDLE_PREFIX } from "../../sessions/guids.js";
 import { responseFields } from "../json-schema.js";
 
 export interface Credential {
@@ -70,7 +71,7 @@ function withoutSecretFields(type: DescMessage, data: unknown, mayShow: (secret:
 export function withoutOlderSecrets(operation: Operation, args: Fields, data: unknown, supplied: Supplied): unknown {
   if (Object.keys(supplied).length === 0 || operation.rules.effect === Effect.CREATE) return data;
   const known = Object.values(args).map((value) => (typeof value === "string" ? value.trim() : value));
-  const mayShow = (secret: string): boolean => secret.startsWith("hdl_") || known.includes(secret);
+  const mayShow = (secret: string): boolean => secret.startsWith(HANDLE_PREFIX) || known.includes(secret);
   return withoutSecretFields(operation.method.output, data, mayShow);
 }
 
