@@ -4,7 +4,8 @@ import { expect, it, onTestFinished } from "vitest";
 import { createDatabase } from "../support/database.js";
 import { MACHINE_POSTGRES, startMachinePostgres } from "../support/machine-postgres.js";
 import { describeWith } from "../support/programs.js";
-import { PATIENCE, record, serviceForTest, startReceiver, watch } from "./trail.js";
+import { serviceForTest } from "../support/service.js";
+import { PATIENCE, record, startReceiver, watch } from "./trail.js";
 
 const run = promisify(execFile);
 

@@ -1,22 +1,14 @@
-import { once } from "node:events";
-import { createServer, type IncomingHttpHeaders, type ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { IncomingHttpHeaders, ServerResponse } from "node:http";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { onTestFinished } from "vitest";
 import type { AuditEvent } from "../../src/audit/event.js";
 import { insertAuditEvents } from "../../src/audit/store.js";
-import { type Service, startService } from "../support/service.js";
+import { listen } from "../support/http-server.js";
+import type { Service } from "../support/service.js";
 
 export const PATIENCE = { timeout: 15_000, interval: 20 };
 const CAUSE = { requestId: "req_test", by: { type: "system" } } as const;
-
-/** An instance that stops with the test. */
-export async function serviceForTest(variables: Record<string, string> = {}) {
-  const service = await startService(variables);
-  onTestFinished(() => service.stop());
-  return service;
-}
 
 /** Writes events named `test.<name>`, through a pool or in an open transaction. */
 export function record(
@@ -95,15 +87,14 @@ export async function watch(usm: Pick<Service, "url" | "asOperator">, body: Reco
 /** A webhook's endpoint on the loopback interface. It answers 204 until the test sets `answer`. */
 export async function startReceiver() {
   const requests: { path: string; headers: IncomingHttpHeaders; body: string }[] = [];
-  const server = createServer(async (request, response) => {
+  const server = await listen(async (request, response) => {
     const body = Buffer.concat(await request.toArray()).toString();
     requests.push({ path: request.url, headers: request.headers, body });
     receiver.answer(response);
-  }).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  onTestFinished(() => void server.close().closeAllConnections());
+  });
+  onTestFinished(server.stop);
   const receiver = {
-    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    url: server.url,
     requests,
     names: () => requests.map(({ body }) => JSON.parse(body).type.replace("test.", "")),
     answer: (response: ServerResponse): unknown => response.writeHead(204).end(),

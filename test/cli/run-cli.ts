@@ -1,10 +1,10 @@
 import { spawn } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
-import { createServer, type IncomingHttpHeaders, type ServerResponse } from "node:http";
-import type { AddressInfo } from "node:net";
+import type { IncomingHttpHeaders, ServerResponse } from "node:http";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { afterAll, onTestFinished } from "vitest";
+import { listen } from "../support/http-server.js";
 import { USM_PROGRAM } from "../support/server-process.js";
 
 export const G3N_PROGRAM = join(dirname(USM_PROGRAM), "g3n.js");
@@ -61,13 +61,11 @@ export async function startRecorder(
   answer: (response: ServerResponse) => void = (response) => response.end('{"success":true,"data":{}}'),
 ) {
   const calls: { path: string; headers: IncomingHttpHeaders; body: unknown }[] = [];
-  const server = createServer(async (request, response) => {
+  const server = await listen(async (request, response) => {
     const body = JSON.parse(Buffer.concat(await request.toArray()).toString());
     calls.push({ path: request.url, headers: request.headers, body });
     answer(response);
   });
-  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
-  const close = () => new Promise<void>((resolve) => server.close(() => resolve()).closeAllConnections());
-  onTestFinished(close);
-  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, calls, close };
+  onTestFinished(server.stop);
+  return { url: server.url, calls, close: server.stop };
 }

@@ -2,10 +2,10 @@ import { build } from "esbuild";
 import { chromium } from "playwright-core";
 import { expect, it, onTestFinished } from "vitest";
 import { packageRoot } from "../../src/package-root.js";
+import { listen } from "../support/http-server.js";
 import { describeWith, findProgram } from "../support/programs.js";
 import { startService } from "../support/service.js";
 import { PASSCODE } from "../support/usm-client.js";
-import { listen } from "./relay.js";
 
 const bundle = () =>
   build({

@@ -13,8 +13,8 @@ import { method as methodOption } from "../../gen/usm/v1/options_pb.js";
 import { authMiddleware, createUsmClient } from "../../src/client/index.js";
 import { operations } from "../../src/contract/operations.js";
 import { createDatabase } from "../support/database.js";
+import { listen } from "../support/http-server.js";
 import { type Service, startService } from "../support/service.js";
-import { listen } from "./relay.js";
 
 let service: Service;
 beforeAll(async () => {

@@ -13,8 +13,9 @@ import {
   principalOf,
   withClientIp,
 } from "../../src/client/index.js";
+import { listen } from "../support/http-server.js";
 import { type Service, startService } from "../support/service.js";
-import { listen, startRelay } from "./relay.js";
+import { startRelay } from "./relay.js";
 
 let service: Service;
 let relay: Awaited<ReturnType<typeof startRelay>>;

@@ -1,19 +1,5 @@
-import { once } from "node:events";
-import { createServer, type RequestListener } from "node:http";
 import { buffer } from "node:stream/consumers";
-
-/** An HTTP server on a free loopback port. */
-export async function listen(listener: RequestListener) {
-  const server = createServer(listener).listen(0, "127.0.0.1");
-  await once(server, "listening");
-  return {
-    url: `http://127.0.0.1:${server.address().port}`,
-    stop() {
-      server.closeAllConnections();
-      return new Promise((resolve) => server.close(resolve));
-    },
-  };
-}
+import { listen } from "../support/http-server.js";
 
 /** `lose-answer` lets USM do the work first. A function runs, and then the request is lost. */
 type Fault = "lose-request" | "lose-answer" | "hang" | (() => Promise<unknown>) | { status: number; headers?: object };

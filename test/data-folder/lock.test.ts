@@ -4,12 +4,13 @@ import { join, relative } from "node:path";
 import { expect, test } from "vitest";
 import { openDataFolder } from "../../src/data-folder/open.js";
 import { packageRoot } from "../../src/package-root.js";
-import { scratch, spawnHolder } from "./processes.js";
+import { folderForTest } from "../support/folders.js";
+import { spawnHolder } from "./processes.js";
 
 const IN_USE = /^StartupError: The data folder .* is already in use by another USM server/;
 
 test("a new folder is private, has an absolute path and is empty again after closing", async () => {
-  const path = join(scratch(), "new", "data");
+  const path = join(folderForTest(), "new", "data");
   const folder = await openDataFolder(relative(process.cwd(), path));
   expect(folder.path).toBe(path);
   expect(statSync(path).mode & 0o777).toBe(0o700);
@@ -19,7 +20,7 @@ test("a new folder is private, has an absolute path and is empty again after clo
 });
 
 test("a file in the folder's place is named as the cause", async () => {
-  const path = join(scratch(), "data");
+  const path = join(folderForTest(), "data");
   writeFileSync(path, "");
   await expect(openDataFolder(path)).rejects.toMatchObject({
     name: "StartupError",
@@ -28,7 +29,7 @@ test("a file in the folder's place is named as the cause", async () => {
 });
 
 test("a second server is refused, under any name for the folder, until the first closes", async () => {
-  const home = scratch();
+  const home = folderForTest();
   const [path, alias] = [join(home, "data"), join(home, "alias")];
   mkdirSync(path);
   symlinkSync(path, alias);
@@ -40,7 +41,7 @@ test("a second server is refused, under any name for the folder, until the first
 });
 
 test("a suspended server keeps its lock", async () => {
-  const path = scratch();
+  const path = folderForTest();
   const holder = spawnHolder(path);
   await holder.send("open");
   process.kill(holder.pid, "SIGSTOP");
@@ -51,7 +52,7 @@ test.each([
   ["short", "data"],
   ["very long", "long name ".repeat(20).trim()],
 ])("simultaneous starters on a %s path give one winner, also after each kill -9", async (_, name) => {
-  const path = join(scratch(), name);
+  const path = join(folderForTest(), name);
   let starters = Array.from({ length: 6 }, () => spawnHolder(path));
   await Promise.all(starters.map((starter) => starter.send("ping")));
   while (starters.length > 0) {
@@ -70,7 +71,7 @@ const asPidOne = ["--pid", "--fork", "--kill-child"];
 test.runIf(spawnSync("unshare", [...asPidOne, "true"]).status === 0)(
   "a lock left by pid 1 of one container does not stop pid 1 of the next",
   () => {
-    const path = scratch();
+    const path = folderForTest();
     const holder = [process.execPath, join(packageRoot, "test/data-folder/holder.mjs"), packageRoot, path];
     for (let run = 0; run < 2; run++) {
       const { stdout } = spawnSync("unshare", [...asPidOne, ...holder], { input: "open\n", encoding: "utf8" });

@@ -5,13 +5,14 @@ import { createServer } from "node:net";
 import { join } from "node:path";
 import postgres from "postgres";
 import { expect, onTestFinished, test } from "vitest";
-import { childrenOf, isRunning, PATIENTLY, postmasterPid, query, scratch, spawnHolder } from "./processes.js";
+import { folderForTest } from "../support/folders.js";
+import { childrenOf, isRunning, PATIENTLY, postmasterPid, query, spawnHolder } from "./processes.js";
 
 const KEPT = [{ body: "kept" }];
 const notes = (url: string) => query(url, "select body from notes");
 const log = (path: string) => readFileSync(join(path, "postgres.log"), "utf8");
 
-async function serveWithNote(path = scratch()) {
+async function serveWithNote(path = folderForTest()) {
   const holder = spawnHolder(path);
   const url = await holder.serve();
   await query(url, "create table notes as select 'kept' as body");
@@ -25,7 +26,7 @@ async function expectNoteAfterRestart(path: string) {
 }
 
 test("it is durable, UTF-8 and behind a password on loopback, whatever the environment says", async () => {
-  const path = scratch();
+  const path = folderForTest();
   const env = { ...process.env, LC_ALL: "xx_XX.ISO-8859-1", PGDATA: join(path, "elsewhere"), PGPORT: "nonsense" };
   const holder = spawnHolder(path, { env });
   const url = await holder.serve();
@@ -149,7 +150,7 @@ test("the log holds no statement, parameter, row or password, even after errors 
 });
 
 test("a first start that is killed halfway does not spoil the next", async () => {
-  const path = scratch();
+  const path = folderForTest();
   const first = spawnHolder(path);
   await first.send("open");
   first.send("start").catch(() => {});
@@ -184,7 +185,7 @@ test("a start that fails names the cause and harms nothing", async () => {
 });
 
 test("someone else's files in postgres/ are refused and kept", async () => {
-  const path = scratch();
+  const path = folderForTest();
   mkdirSync(join(path, "postgres"));
   writeFileSync(join(path, "postgres/notes.txt"), "mine");
   const holder = spawnHolder(path);

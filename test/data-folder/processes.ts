@@ -1,7 +1,6 @@
 import { type SpawnOptions, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
-import { cpSync, existsSync, lstatSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { cpSync, existsSync, lstatSync, readdirSync, readFileSync, realpathSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import postgres from "postgres";
@@ -11,13 +10,6 @@ import { packageRoot } from "../../src/package-root.js";
 export const isRoot = process.getuid?.() === 0;
 export const PATIENTLY = { timeout: 30_000, interval: 25 };
 const HOLDER = "test/data-folder/holder.mjs";
-
-/** A private (0700) folder that goes away with the test. */
-export function scratch() {
-  const path = realpathSync(mkdtempSync(join(tmpdir(), "usm-folder-")));
-  onTestFinished(() => rmSync(path, { recursive: true, force: true, maxRetries: 10 }));
-  return path;
-}
 
 /** A process in its own group, as a terminal would start it, that opens the data folder on command. */
 export function spawnHolder(

@@ -3,9 +3,9 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { openDataFolder } from "../../src/data-folder/open.js";
 import { readSecret } from "../../src/data-folder/secrets.js";
-import { scratch } from "./processes.js";
+import { folderForTest } from "../support/folders.js";
 
-async function open(path = scratch()) {
+async function open(path = folderForTest()) {
   const folder = await openDataFolder(path);
   onTestFinished(folder.close);
   return folder;

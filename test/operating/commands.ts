@@ -1,11 +1,7 @@
 import { createHash } from "node:crypto";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { listTables } from "../../src/operating/catalogue.js";
 import { createPool } from "../../src/postgres/pool.js";
-import { createDatabase } from "../support/database.js";
 import { spawnServer, USM_PROGRAM } from "../support/server-process.js";
 import { ADMIN_TOKEN, SECRET } from "../support/usm-client.js";
 
@@ -25,18 +21,6 @@ export async function serve(variables: Record<string, string>) {
   const server = spawnServer(variables);
   onTestFinished(async () => void (await server.stop()));
   return { ...server, url: await server.ready };
-}
-
-export function folderForTest() {
-  const folder = mkdtempSync(join(tmpdir(), "usm-operating-"));
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
-  return folder;
-}
-
-export async function databaseForTest() {
-  const { url, drop } = await createDatabase();
-  onTestFinished(drop);
-  return url;
 }
 
 /** Runs statements on a connection that is closed again. */

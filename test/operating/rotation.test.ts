@@ -6,12 +6,13 @@ import { openDataKey } from "../../src/secrets/data-key.js";
 import { WRONG_SECRET } from "../../src/secrets/keyring.js";
 import { rotateSecret } from "../../src/secrets/rotation.js";
 import { claimRotation, listDataKeys } from "../../src/secrets/store.js";
-import { serviceForTest } from "../audit/trail.js";
+import { databaseForTest } from "../support/database.js";
+import { folderForTest } from "../support/folders.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
-import { startService } from "../support/service.js";
+import { serviceForTest, startService } from "../support/service.js";
 import { ADMIN_TOKEN, SECRET, usmClient } from "../support/usm-client.js";
-import { databaseForTest, external, folderForTest, NEW_SECRET, serve, usm } from "./commands.js";
+import { external, NEW_SECRET, serve, usm } from "./commands.js";
 import { checkCredentials, issueCredentials, PUBLIC_URL, spendCredentials } from "./credentials.js";
 
 const BOTH = { USM_SECRET: NEW_SECRET, USM_SECRET_PREVIOUS: SECRET };

@@ -3,5 +3,9 @@ import { findProgram } from "./programs.js";
 
 /** The system's Chromium, headless. Use it inside `describeWith("chromium", ...)`. */
 export function launchBrowser() {
-  return chromium.launch({ executablePath: findProgram("chromium") });
+  // Without a graphics card Chromium would emulate one, at a far higher cost than drawing without it.
+  return chromium.launch({
+    executablePath: findProgram("chromium"),
+    args: ["--disable-gpu", "--disable-software-rasterizer"],
+  });
 }

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import postgres from "postgres";
-import { inject } from "vitest";
+import { inject, onTestFinished } from "vitest";
 
 /** A fresh, empty database on the run's Postgres. `drop` also ends any connection still open to it. */
 export async function createDatabase(): Promise<{ url: string; drop(): Promise<void> }> {
@@ -18,4 +18,11 @@ async function administer(statement: string) {
   } finally {
     await sql.end();
   }
+}
+
+/** The URL of a fresh database that goes away with the test. */
+export async function databaseForTest() {
+  const { url, drop } = await createDatabase();
+  onTestFinished(drop);
+  return url;
 }

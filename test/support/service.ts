@@ -1,3 +1,4 @@
+import { onTestFinished } from "vitest";
 import { type AppOptions, startApp } from "../../src/app.js";
 import { readEnvironment } from "../../src/config/environment.js";
 import { readSettings } from "../../src/config/settings.js";
@@ -53,4 +54,11 @@ export async function startService(variables: Record<string, string> = {}, overr
     await database?.drop();
     throw error;
   }
+}
+
+/** An instance that stops with the test. */
+export async function serviceForTest(variables: Record<string, string> = {}) {
+  const service = await startService(variables);
+  onTestFinished(() => service.stop());
+  return service;
 }

@@ -19,7 +19,7 @@ const SETUP = { requestId: "setup", by: { type: "system" } } as const;
  * An instance, a driver for one protocol and a clock that stands still until `advance` moves it: whatever a test does
  * happens within one millisecond. Users and sessions that are only scenery are made without hashing a passcode.
  */
-export async function startWorld({ protocol = "usm", variables = {}, time = { now: Date.now() }, skewMs = 0 } = {}) {
+async function startWorld({ protocol = "usm", variables = {}, time = { now: Date.now() }, skewMs = 0 } = {}) {
   const service = await startService(variables, { clock: () => time.now + skewMs });
   const { core, sql } = service;
   const driver = drivers[protocol](service.url);

@@ -3,7 +3,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { packageRoot } from "../../../src/package-root.js";
 import { readMigrations } from "../../../src/postgres/migrate.js";
-import { databaseForTest, query } from "../commands.js";
+import { databaseForTest } from "../../support/database.js";
+import { query } from "../commands.js";
 
 export const FIXTURES = join(packageRoot, "test/fixtures");
 

@@ -1,14 +1,15 @@
 // Every fixture passes through here for good, so a check of something new must skip the fixtures that lack it.
+
 import { X509Certificate } from "node:crypto";
 import { Webhook } from "standardwebhooks";
 import { expect, onTestFinished } from "vitest";
 import { MINUTE_MS } from "../../../src/clock.js";
 import { SECRET_PURPOSE } from "../../../src/identity/sso/provider.js";
 import { PATIENCE, startReceiver } from "../../audit/trail.js";
+import { folderForTest } from "../../support/folders.js";
 import { identityClient } from "../../support/identity.js";
 import { totpCode } from "../../support/mfa.js";
 import { type Service, startService } from "../../support/service.js";
-import { folderForTest } from "../commands.js";
 import { spendCredentials } from "../credentials.js";
 import { readTokens } from "./fixture.js";
 
