@@ -40,7 +40,7 @@ if (!existsSync(`${folder}node_modules`))
 const options = {
   rounds: Number(values.rounds),
   seconds: Number(values.seconds),
-  warmSeconds: 6,
+  warmSeconds: 8,
   works: new RegExp(values.works),
   accessTokens: Number(values["access-tokens"]),
   memoryRequests: Number(values["memory-requests"]),

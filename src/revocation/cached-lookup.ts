@@ -22,18 +22,17 @@ export type Lookup<T> = (key: string) => Promise<T | undefined>;
 
 export type LookupFactory = <T>(source: Source<T>) => Lookup<T>;
 
-/** A record and the marker that stood before it was read. Without a stamp it only tells which marker to take. */
+/** A record, and the stamp of the marker that stood before it was read. */
 interface Entry<T> {
   readonly subject: Subject;
-  readonly stamp: string | null;
+  readonly stamp: string;
   readonly record: T;
 }
 
-/** A key that Postgres must answer, and the marker taken beforehand if its subject was known. */
+/** A key that Postgres must answer, and its subject's marker if that was taken beforehand. */
 interface Miss {
   readonly key: string;
-  readonly lease?: Lease;
-  readonly stamp?: string | null;
+  readonly stamp?: string | null | undefined;
 }
 
 // Copies in this process spare the transfer and parsing of a record. Its marker is read from Redis every time.
@@ -51,30 +50,37 @@ export function createLookupFactory(deps: {
     const local = new LRUCache<string, Entry<T>>({ max: LOCAL_ENTRIES });
     const redisKey = (key: string): string => `${source.kind}:${key}`;
 
-    function remember(misses: readonly Miss[], records: readonly (T | undefined)[]): void {
-      const lease = leases.current();
+    /** Reads Postgres, and caches each record whose marker was taken first. A failed fill is only a later miss. */
+    async function load(misses: readonly Miss[]): Promise<(T | undefined)[]> {
+      const records = await source.load(misses.map(({ key }) => key));
+      const namespace = leases.current()?.namespace;
+      if (!namespace) return records;
       const sealed: [string, Buffer][] = [];
-      const unmarked = new Set<Subject>();
-      for (const [index, { key, stamp = null, lease: takenUnder }] of misses.entries()) {
+      for (const [index, { key, stamp }] of misses.entries()) {
         const record = records[index];
-        // Invented tokens and dead sessions take no room anywhere.
+        // Invented tokens and dead credentials take no room anywhere.
         if (record === undefined || !source.isServable(record)) local.delete(key);
-        else if (lease && takenUnder?.namespace === lease.namespace) {
+        else if (stamp) {
           const entry = { subject: source.subjectOf(record), stamp, record };
           local.set(key, entry);
           sealed.push([redisKey(key), keyring.seal("cache", JSON.stringify(entry), redisKey(key))]);
-          if (stamp === null) unmarked.add(entry.subject);
-        }
+        } else fills.ask([key, source.subjectOf(record)]).catch(() => {});
       }
-      // A failed fill is only a later miss.
-      if (sealed.length > 0) lease?.namespace.fill(sealed, [...unmarked]).catch(() => {});
+      if (sealed.length > 0) namespace.storeRecords(sealed).catch(() => {});
+      return records;
     }
 
-    const fromPostgres = createBatcher(async (misses: Miss[]) => {
-      const records = await source.load(misses.map(({ key }) => key));
-      if (deps.hasRedis) remember(misses, records);
-      return records;
-    }, 2);
+    // A token does not tell its subject. So a first read learns that, and the fill takes the marker and reads again.
+    const fills = createBatcher<[key: string, subject: Subject], unknown>(async (asked) => {
+      const wanted = new Map(asked);
+      const stamps = (await leases.current()?.namespace.takeMarkers([...wanted.values()])) ?? [];
+      const stamped = [...wanted.keys()]
+        .map((key, index) => ({ key, stamp: stamps[index] }))
+        .filter(({ stamp }) => stamp);
+      return stamped.length > 0 ? load(stamped) : [];
+    }, 1);
+
+    const fromPostgres = createBatcher(load, 2);
 
     async function fetchMissing(lease: Lease, keys: string[], entries: (Entry<T> | undefined)[]): Promise<void> {
       const missing = keys.map((key, index) => ({ key, index })).filter(({ index }) => !entries[index]);
@@ -90,16 +96,18 @@ export function createLookupFactory(deps: {
     async function answer(lease: Lease, keys: string[]): Promise<(T | Promise<T | undefined>)[]> {
       const entries = keys.map((key) => local.get(key));
       if (entries.includes(undefined)) await fetchMissing(lease, keys, entries);
-      const subjects = [...new Set(entries.flatMap((entry) => entry?.subject ?? []))];
+      // A subject that comes twice is read twice, which costs less than finding out.
+      const subjects: Subject[] = [];
+      for (const entry of entries) if (entry) subjects.push(entry.subject);
       const stamps = subjects.length > 0 ? await lease.namespace.readMarkers(subjects) : [];
-      const markers = new Map(subjects.map((subject, index) => [subject, stamps[index] ?? null]));
 
       let hits = 0;
+      let nextStamp = 0;
       const results = keys.map((key, index) => {
         const entry = entries[index];
-        const stamp = (entry && markers.get(entry.subject)) ?? null;
-        const current = entry && stamp !== null && stamp === entry.stamp && !lease.pending.has(entry.subject);
-        if (!current || !source.isServable(entry.record)) return fromPostgres.ask({ key, lease, stamp });
+        const stamp = entry && stamps[nextStamp++];
+        const current = entry && stamp === entry.stamp && !lease.pending.has(entry.subject);
+        if (!current || !source.isServable(entry.record)) return fromPostgres.ask({ key, stamp });
         hits++;
         return entry.record;
       });
@@ -117,7 +125,7 @@ export function createLookupFactory(deps: {
     const fromCache = createBatcher<string, T | undefined>(async (keys) => {
       const lease = leases.current();
       return lease ? answer(lease, keys).catch(() => keys.map(bypass)) : keys.map(bypass);
-    }, 8);
+    }, 4);
 
     metrics.watchQueue(`lookup:${source.kind}`, () => fromCache.depth() + fromPostgres.depth());
     return deps.hasRedis ? fromCache.ask : bypass;

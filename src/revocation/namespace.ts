@@ -1,3 +1,4 @@
+import { newId } from "../secrets/ids.js";
 import { randomText } from "../secrets/tokens.js";
 import type { RedisLink } from "./redis-link.js";
 import type { Subject } from "./subject.js";
@@ -16,8 +17,9 @@ export interface Namespace {
   readMarkers(subjects: readonly Subject[]): Promise<(string | null)[]>;
   dropMarkers(subjects: readonly Subject[]): Promise<void>;
   readRecords(keys: readonly string[]): Promise<(Buffer | null)[]>;
-  /** Stores records, and gives a fresh marker to each of the subjects that has none. */
-  fill(records: readonly (readonly [key: string, sealed: Buffer])[], unmarked: readonly Subject[]): Promise<void>;
+  /** `readMarkers`, after giving a fresh marker to each subject that has none. */
+  takeMarkers(subjects: readonly Subject[]): Promise<(string | null)[]>;
+  storeRecords(records: readonly (readonly [key: string, sealed: Buffer])[]): Promise<void>;
 }
 
 const RECORD_TTL_SECONDS = 1800;
@@ -69,33 +71,40 @@ export function openNamespace(link: RedisLink, process: string, name: string): N
     });
   }
 
+  async function readMarkers(subjects: readonly Subject[]): Promise<(string | null)[]> {
+    const before = beats;
+    const keys = subjects.map(markerKey);
+    keys.push(canaryKey);
+    const values = await send((redis) => redis.mget(keys));
+    expectCanary(Number(values.pop()), before);
+    return values;
+  }
+
+  function setAll(settings: readonly unknown[][]): Promise<void> {
+    return send(async (redis) => {
+      const replies = await redis.pipeline(settings.map((setting) => ["set", ...setting])).exec();
+      for (const [error] of replies ?? []) if (error) unlessOutOfMemory(error);
+    });
+  }
+
   return {
     name,
     isIntact: () => intact,
     isReachable,
     beat,
-    async readMarkers(subjects) {
-      const before = beats;
-      const keys = subjects.map(markerKey);
-      keys.push(canaryKey);
-      const values = await send((redis) => redis.mget(keys));
-      expectCanary(Number(values.pop()), before);
-      return values;
+    readMarkers,
+    async takeMarkers(subjects) {
+      // A stamp is never used twice, so a marker that was dropped can never match a record again.
+      const fresh = (subject: Subject): unknown[] => [markerKey(subject), newId("m"), "EX", MARKER_TTL_SECONDS, "NX"];
+      const [, stamps] = await Promise.all([setAll([...new Set(subjects)].map(fresh)), readMarkers(subjects)]);
+      return stamps;
     },
     async dropMarkers(subjects) {
       // With a beat behind it, no rollback can bring the markers back and leave this instance's canary as it was.
       await Promise.all([send((redis) => redis.del(subjects.map(markerKey))), beat()]);
     },
     readRecords: (keys) => send((redis) => redis.mgetBuffer(keys.map(recordKey))),
-    async fill(records, unmarked) {
-      await send(async (redis) => {
-        const pipeline = redis.pipeline();
-        // A stamp is never used twice, so a marker that was dropped can never match a record again.
-        for (const subject of unmarked)
-          pipeline.set(markerKey(subject), randomText(16), "EX", MARKER_TTL_SECONDS, "NX");
-        for (const [key, sealed] of records) pipeline.set(recordKey(key), sealed, "EX", RECORD_TTL_SECONDS);
-        for (const [error] of (await pipeline.exec()) ?? []) if (error) unlessOutOfMemory(error);
-      });
-    },
+    storeRecords: (records) =>
+      setAll(records.map(([key, sealed]) => [recordKey(key), sealed, "EX", RECORD_TTL_SECONDS])),
   };
 }
