@@ -25,14 +25,18 @@ interface Ticket {
 
 interface Thread {
   readonly worker: Worker;
-  readonly tickets: Ticket[];
+  /** What it has been sent and has not answered, oldest first. */
+  readonly groups: Ticket[][];
   readonly idleTimer: NodeJS.Timeout;
 }
 
 // About eight seconds of work.
 const WAITING_PER_THREAD = 512;
 // One running and one ready, so that a thread never waits for the event loop.
-const SENT_PER_THREAD = 2;
+const GROUPS_PER_THREAD = 2;
+// A backlog is worked off in groups, whose logins then reach Postgres together. Each hash empties the processor's
+// caches, so the work around it is much cheaper for several logins at once than for one at a time.
+const MAX_GROUP = 6;
 // A thread holds some 30 MB, so it is not kept through a quiet spell.
 const IDLE_MS = 30_000;
 
@@ -43,7 +47,7 @@ export function createHashPool(size: number): HashPool {
   function retire(thread: Thread, error?: unknown): Promise<unknown> {
     threads.delete(thread);
     clearTimeout(thread.idleTimer);
-    for (const ticket of thread.tickets.splice(0)) ticket.reject(error);
+    for (const ticket of thread.groups.splice(0).flat()) ticket.reject(error);
     dispatch();
     return thread.worker.terminate();
   }
@@ -53,13 +57,15 @@ export function createHashPool(size: number): HashPool {
       execArgv: [],
       resourceLimits: { maxYoungGenerationSizeMb: 2 },
     });
-    const idleTimer = setTimeout(() => thread.tickets.length === 0 && retire(thread), IDLE_MS).unref();
-    const thread: Thread = { worker, tickets: [], idleTimer };
+    const idleTimer = setTimeout(() => thread.groups.length === 0 && retire(thread), IDLE_MS).unref();
+    const thread: Thread = { worker, groups: [], idleTimer };
     worker.on("error", (error) => retire(thread, error));
-    worker.on("message", (reply: HashReply) => {
-      const ticket = thread.tickets.shift();
-      if ("result" in reply) ticket?.resolve(reply.result);
-      else ticket?.reject(new Error(`Hashing failed: ${reply.failure}`));
+    worker.on("message", (replies: HashReply[]) => {
+      const tickets = thread.groups.shift() ?? [];
+      for (const [index, reply] of replies.entries()) {
+        if ("result" in reply) tickets[index]?.resolve(reply.result);
+        else tickets[index]?.reject(new Error(`Hashing failed: ${reply.failure}`));
+      }
       idleTimer.refresh();
       dispatch();
     });
@@ -68,18 +74,18 @@ export function createHashPool(size: number): HashPool {
   }
 
   function freestThread(): Thread | undefined {
-    const [freest] = [...threads].sort((a, b) => a.tickets.length - b.tickets.length);
-    if (freest?.tickets.length !== 0 && threads.size < size) return startThread();
-    return freest && freest.tickets.length < SENT_PER_THREAD ? freest : undefined;
+    const [freest] = [...threads].sort((a, b) => a.groups.length - b.groups.length);
+    if (freest?.groups.length !== 0 && threads.size < size) return startThread();
+    return freest && freest.groups.length < GROUPS_PER_THREAD ? freest : undefined;
   }
 
   function dispatch(): void {
     while (waiting.length > 0) {
       const thread = freestThread();
       if (!thread) return;
-      const ticket = waiting.shift() as Ticket;
-      thread.tickets.push(ticket);
-      thread.worker.postMessage(ticket.job);
+      const group = waiting.splice(0, MAX_GROUP);
+      thread.groups.push(group);
+      thread.worker.postMessage(group.map(({ job }) => job));
     }
   }
 
@@ -94,7 +100,7 @@ export function createHashPool(size: number): HashPool {
   return {
     hash: (passcode) => run({ task: "hash", passcode }) as Promise<string>,
     verify: (stored, passcode) => run({ task: "verify", stored, passcode }) as Promise<Verdict>,
-    depth: () => [...threads].reduce((sum, { tickets }) => sum + tickets.length, waiting.length),
+    depth: () => [...threads].reduce((sum, { groups }) => sum + groups.flat().length, waiting.length),
     async close() {
       const stopping = new Refusal("overloaded");
       for (const ticket of waiting.splice(0)) ticket.reject(stopping);

@@ -11,12 +11,12 @@ try {
   // The process already runs at a lower priority than that.
 }
 
-parentPort?.on("message", (job: HashJob) => {
-  let reply: HashReply;
+function perform(job: HashJob): HashReply {
   try {
-    reply = { result: job.task === "hash" ? hashPasscode(job.passcode) : verifyPasscode(job.stored, job.passcode) };
+    return { result: job.task === "hash" ? hashPasscode(job.passcode) : verifyPasscode(job.stored, job.passcode) };
   } catch (error) {
-    reply = { failure: error instanceof Error ? error.message : "unknown failure" };
+    return { failure: error instanceof Error ? error.message : "unknown failure" };
   }
-  parentPort?.postMessage(reply);
-});
+}
+
+parentPort?.on("message", (jobs: HashJob[]) => parentPort?.postMessage(jobs.map(perform)));

@@ -3,6 +3,7 @@ import type { Change, Ledger } from "../audit/ledger.js";
 import { type Clock, MINUTE_MS, SECOND_MS } from "../clock.js";
 import { Refusal } from "../errors/refusal.js";
 import type { Db } from "../postgres/pool.js";
+import { createTurns } from "../scheduling/turns.js";
 import type { Keyring } from "../secrets/keyring.js";
 import * as store from "./lockout-store.js";
 
@@ -49,6 +50,8 @@ export function createLockout(deps: {
 }): Lockout {
   const { db, ledger, keyring, clock, purpose, onLock } = deps;
   const keyOf = (subject: string): Buffer => keyring.mac(purpose, subject);
+  // Settling a right guess is the quicker of the two, and must not overtake wrong ones that were judged before it.
+  const inTurn = createTurns();
 
   const countWrong: Lockout["countWrong"] = async ({ tx, audit }, subject, event) => {
     const before = await store.lockTally(tx, keyOf(subject));
@@ -64,8 +67,10 @@ export function createLockout(deps: {
   return {
     countWrong,
     assertOpen: async (subject, tx = db) => refuseIfLocked(await store.findTally(tx, keyOf(subject)), clock()),
-    settleRight: async (subject) => refuseIfLocked(await store.lockTally(db, keyOf(subject)), clock()),
-    settleWrong: (cause, subject, event) => ledger.change(cause, (change) => countWrong(change, subject, event)),
+    settleRight: (subject) =>
+      inTurn(subject, async () => refuseIfLocked(await store.lockTally(db, keyOf(subject)), clock())),
+    settleWrong: (cause, subject, event) =>
+      inTurn(subject, () => ledger.change(cause, (change) => countWrong(change, subject, event))),
     lift: (change, subject) => store.deleteTally(change.tx, keyOf(subject)),
   };
 }
