@@ -13,6 +13,8 @@ export async function measure(stack, options) {
     const url = `${usm.url}/usm/session/validate`;
     works.floor ??= await floorOf(stack, url, validateSession);
     works[`${count} sessions`] = async (seconds) => {
+      // Start with as many touches waiting to be written as there will be at the end.
+      await wrk(url, { ...validateSession, count }, 4);
       const result = await wrk(url, { ...validateSession, count }, seconds);
       // The touches still to be written must not land in the next work's time.
       while ((await usm.metric(/queue="session-touches"/)) > 0) await sleep(200);

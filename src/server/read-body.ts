@@ -3,6 +3,12 @@ import { Refusal } from "../errors/refusal.js";
 
 export const MAX_BODY_BYTES: number = 64 * 1024;
 
+function tooLarge(maxBytes: number): Refusal {
+  return new Refusal("payload-too-large", {
+    message: `The request body is larger than ${Math.floor(maxBytes / 1024)} KiB.`,
+  });
+}
+
 /**
  * Collects a request body. One that is too large is refused as soon as that shows, and the rest is read and dropped so
  * that the client gets to see the answer. The listener ends requests that take too long to arrive.
@@ -16,11 +22,11 @@ export function readBody(
     const chunks: Buffer[] = [];
     let size = 0;
     let ended = false;
-    if (Number(declaredLength) > maxBytes) reject(new Refusal("payload-too-large"));
+    if (Number(declaredLength) > maxBytes) reject(tooLarge(maxBytes));
     request.on("data", (chunk: Buffer) => {
       size += chunk.length;
       if (size <= maxBytes) chunks.push(chunk);
-      else if (size - chunk.length <= maxBytes) reject(new Refusal("payload-too-large"));
+      else if (size - chunk.length <= maxBytes) reject(tooLarge(maxBytes));
     });
     request.on("end", () => {
       ended = true;
