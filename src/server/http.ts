@@ -13,6 +13,8 @@ export interface Route {
   serve(request: HttpRequest, response: HttpResponse): void | Promise<void>;
 }
 
+const SETTLED = Promise.resolve();
+
 export function send(
   response: HttpResponse,
   status: number,
@@ -22,7 +24,10 @@ export function send(
   const length = Buffer.byteLength(body);
   headers["content-length"] = length;
   // ASCII is the same in Latin-1, which Node copies where it would otherwise encode.
-  (response as ServerResponse).writeHead(status, headers).end(body, length === body.length ? "latin1" : "utf8");
+  const encoding = length === body.length ? "latin1" : "utf8";
+  (response as ServerResponse).writeHead(status, headers);
+  // The answers of one batch are all made first and then written back to back, which is cheaper than taking turns.
+  void SETTLED.then(() => response.end(body, encoding));
 }
 
 export function headerOf(headers: IncomingHttpHeaders, name: string): string | undefined {

@@ -25,7 +25,9 @@ function decodeText(bytes: Buffer, contentType: string | undefined): string {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return decodeAs("utf-16le", bytes);
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return decodeAs("utf-16be", bytes);
   if (bytes[0] === 0xef) return decodeAs("utf-8", bytes);
-  if (bytes[0] !== 0 && bytes[1] !== 0 && isUtf8(bytes)) return bytes.toString();
+  const text = bytes.toString();
+  // Bytes that are not UTF-8 leave a replacement character, so without one there is nothing to check.
+  if (bytes[0] !== 0 && bytes[1] !== 0 && (!text.includes("\ufffd") || isUtf8(bytes))) return text;
   return decodeAs(/;\s*charset\s*=\s*"?([\w:.-]{1,32})/i.exec(contentType ?? "")?.[1] ?? "utf-8", bytes);
 }
 
