@@ -127,6 +127,31 @@ describe("a linked identity", () => {
     expect(amr).not.toContain("pwd");
   });
 
+  it("is refused while the user is locked out", async () => {
+    const org = await w.wire();
+    const account = asUser(org.owner);
+    for (let count = 0; count < 10; count++) await usm.api.tryLogin(org.owner, { password: "a wrong guess" });
+    expect((await w.login(org, account)).outcome).toBe("423 resource.locked");
+    await usm.admin("user/unlock", org.owner);
+    expect((await w.login(org, account)).outcome).toBe("200");
+  });
+
+  it.each([
+    ["removal", ({ orgcode, provider }) => usm.admin("org/provider_remove", { orgcode, provider })],
+    ["unlinking", ({ orgcode, provider, owner }) => usm.admin("user/identity_unlink", { orgcode, provider, ...owner })],
+    ["new issuer", (org) => w.wire({ org, issuer: `${w.idp.issuer}/other` })],
+  ])("waits for a second factor no longer after the provider's %s", async (_, withdraw) => {
+    const [org, other] = [await w.wire(), await w.wire()];
+    const tokens = [];
+    for (const each of [org, other]) {
+      await usm.admin("org/config_set", { ...each, require_mfa: true });
+      tokens.push((await w.login(each, asUser(each.owner))).error.mfaChallengeToken);
+    }
+    await withdraw(org);
+    const answers = tokens.map((token) => usm.api.post(`${MFA}/enroll`, { kind: "totp", mfaChallengeToken: token }));
+    expect((await Promise.all(answers)).map(({ outcome }) => outcome)).toEqual(["401 auth.invalid_token", "200"]);
+  });
+
   it("binds its session to a device only if that is the user's", async () => {
     const [org, account] = [await w.wire(), w.idp.account()];
     const { accessToken: token } = (await w.login(org, account)).data;

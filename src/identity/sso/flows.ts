@@ -135,7 +135,7 @@ export async function completeFlow(
 
 /** Spends a code. Requests with one `idempotencyKey` are one spender, and get one answer between them. */
 export async function redeemCode(
-  { db, clock, keyring }: Core,
+  { db, clock, keyring, lockout }: Core,
   { code, codeVerifier }: { code: string; codeVerifier?: string | undefined },
   idempotencyKey: string | undefined,
 ): Promise<Omit<Login, "ip">> {
@@ -148,6 +148,7 @@ export async function redeemCode(
     throw new Problem("auth.invalid_token", { detail });
   }
   const { userId: id, email, passcodeVersion, orgId: tenantId, deviceId } = spent;
+  await lockout.assertOpen(email);
   await assertMayEnter(db, id, tenantId);
   return { user: { id, email, passcodeVersion }, amr: ["sso"], tenantId, deviceId: deviceId ?? undefined };
 }

@@ -33,6 +33,19 @@ export async function insertLink(
   return link;
 }
 
+/** Ends the logins that wait for a second factor, of all the provider's users or of one: it may have vouched for them. */
+export async function endLinkedChallenges(
+  tx: Db,
+  { orgId, name }: Pick<Provider, "orgId" | "name">,
+  userId?: string,
+): Promise<void> {
+  await tx`
+    update mfa_challenges c set ended = true
+    from external_identities i join sso_providers p on p.id = i.provider_id
+    where p.org_id = ${orgId} and p.name = ${name} and c.user_id = i.user_id and not c.ended
+      ${userId === undefined ? tx`` : tx`and i.user_id = ${userId}`}`;
+}
+
 export async function deleteLinks(
   tx: Db,
   { orgId, name }: Pick<Provider, "orgId" | "name">,

@@ -8,7 +8,7 @@ import { found, invalidField, Refusal } from "../../errors/refusal.js";
 import type { Page, PageRequest } from "../../paging/cursors.js";
 import { newId } from "../../secrets/ids.js";
 import { checkedSettings } from "./check-settings.js";
-import { deleteLinks } from "./link-store.js";
+import { deleteLinks, endLinkedChallenges } from "./link-store.js";
 import { canonicalProviderName, type Provider, type ProviderSettings, SECRET_PURPOSE } from "./provider.js";
 import * as store from "./provider-store.js";
 
@@ -59,6 +59,7 @@ export function createProviders({ db, ledger, keyring, cursors, orgs }: Core): P
         if (earlier && earlier.kind !== settings.kind) {
           throw new Refusal("invalid-state", { message: "The org has another kind of provider under that name." });
         }
+        if (earlier && earlier.issuer !== settings.issuer) await endLinkedChallenges(tx, earlier);
         const id = earlier?.id ?? newId("idp");
         const sealed = secret ? keyring.seal(SECRET_PURPOSE, secret, id) : null;
         const sealedSecret = secret === undefined ? keptSecret(earlier, settings) : sealed;
@@ -79,6 +80,7 @@ export function createProviders({ db, ledger, keyring, cursors, orgs }: Core): P
     remove: (cause, orgcode, name) =>
       changeOrg(cause, orgcode, async ({ tx, audit }, org) => {
         const provider = canonicalProviderName(name);
+        await endLinkedChallenges(tx, { orgId: org.id, name: provider });
         const id = await store.deleteProvider(tx, org.id, provider);
         const details = { provider, removed: id !== undefined };
         audit({ event: "usm.org.provider_removed.v1", orgId: org.id, targetId: id ?? org.id, details });
@@ -88,6 +90,7 @@ export function createProviders({ db, ledger, keyring, cursors, orgs }: Core): P
       changeOrg(cause, orgcode, async ({ tx, audit }, { id: orgId }) => {
         found(await lockUser(tx, userId), "user");
         const provider = canonicalProviderName(name);
+        await endLinkedChallenges(tx, { orgId, name: provider }, userId);
         const details = { provider, removed: await deleteLinks(tx, { orgId, name: provider }, userId) };
         audit({ event: "usm.user.identity_unlinked.v1", orgId, userId, targetId: userId, details });
         return details.removed;
