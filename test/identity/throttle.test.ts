@@ -47,6 +47,20 @@ it("limits each account across addresses, and spends no refresh token that it tu
   expect((await usm.api.refresh(refreshToken)).status).toBe(200);
 });
 
+const resend = ({ api }) => api.post("auth/email/verify/resend", { email: "ada@example.com" });
+
+it("resends three times in any 15 minutes, and no more", async () => {
+  const usm = await start();
+  expect((await resend(usm)).status).toBe(200);
+  usm.time.now += 600_000;
+  expect(await admitted(times(5, () => resend(usm)))).toBe(2);
+  expect((await resend(usm)).headers.get("retry-after")).toBe("300");
+  usm.time.now += 300_000;
+  expect(await admitted(times(5, () => resend(usm)))).toBe(1);
+  usm.time.now += 900_000;
+  expect(await admitted(times(5, () => resend(usm)))).toBe(3);
+});
+
 describeWith("redis-server", "with Redis", () => {
   it("adds up the instances, and still limits each one when Redis is gone", async () => {
     const redis = await startRedis();
@@ -55,6 +69,13 @@ describeWith("redis-server", "with Redis", () => {
     const twin = await usm.startTwin();
     await expect.poll(() => usm.core.leases.current() && twin.core.leases.current(), { timeout: 20_000 }).toBeTruthy();
     expect(await admitted(times(20, (index) => guess(index % 2 ? usm : twin, "192.0.2.1")))).toBe(5);
+
+    expect(await admitted(times(3, () => resend(usm)))).toBe(3);
+    usm.time.now += 600_000;
+    expect((await resend(twin)).headers.get("retry-after")).toBe("300");
+    usm.time.now += 300_000;
+    expect(await admitted(times(4, () => resend(twin)))).toBe(3);
+
     await redis.kill();
     expect(await admitted(times(20, () => guess(usm, "192.0.2.2")))).toBe(5);
   });

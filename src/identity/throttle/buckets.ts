@@ -43,5 +43,12 @@ export function createBuckets({ redis, leases, clock }: Foundation): TakeToken {
     return (waits as number[] | undefined) ?? buckets.map(() => 0);
   }, 4);
 
-  return async (bucket) => takeLocally(bucket) || (leases.current() ? shared.ask(bucket) : 0);
+  return async (bucket) => {
+    const localWait = takeLocally(bucket);
+    if (localWait > 0 || !leases.current()) return localWait;
+    const wait = await shared.ask(bucket);
+    // A refused call costs no token here either, or this instance would refuse for longer than it has said.
+    if (wait > 0) fullAt.set(bucket.key, (fullAt.get(bucket.key) ?? 0) - bucket.fillMs / bucket.size);
+    return wait;
+  };
 }

@@ -5,6 +5,7 @@ import { Problem } from "../problem.js";
 import type { IdentitySettings } from "../settings.js";
 import { createBuckets } from "./buckets.js";
 
+/** At most `count` calls, a small number, in any span of `perMs`. */
 export interface Allowance {
   readonly count: number;
   readonly perMs: number;
@@ -34,23 +35,34 @@ const subscriberOf = (ip: string): string => (isIPv6(ip) ? ipv6Prefix(ip, 64) : 
 
 export function createThrottle(foundation: Foundation, settings: IdentitySettings): Throttle {
   const take = createBuckets(foundation);
-  const perIp = { count: settings.perIpPerMinute, perMs: MINUTE_MS };
-  const perAccount = { count: settings.perAccountPerMinute, perMs: MINUTE_MS };
 
-  function waitFor(subject: string, { count, perMs }: Allowance): Promise<number> {
+  function takeFrom(subject: string, size: number, fillMs: number): Promise<number> {
     // Keyed, so that Redis holds no address, nor a password that someone typed into the email field.
     const key = foundation.keyring.mac("throttle", subject).toString("base64url", 0, 15);
-    return take({ key, size: count, fillMs: perMs });
+    return take({ key, size, fillMs });
   }
 
-  async function admit(subject: string, allowance: Allowance): Promise<void> {
-    const wait = await waitFor(subject, allowance);
+  // One bucket would refill meanwhile and let more through, so each call of an allowance has a bucket of its own.
+  async function waitWithin(subject: string, { count, perMs }: Allowance): Promise<number> {
+    let wait = Number.POSITIVE_INFINITY;
+    for (let slot = 0; slot < count && wait > 0; slot++) {
+      wait = Math.min(wait, await takeFrom(`${slot} ${subject}`, 1, perMs));
+    }
+    return wait;
+  }
+
+  function admit(wait: number): void {
     if (wait > 0) throw new Problem("rate.limited", { retryAfterSeconds: Math.ceil(wait / SECOND_MS) });
   }
 
   return {
-    byIp: (action, ip) => admit(`${action} ip ${subscriberOf(ip)}`, perIp),
-    byAccount: (action, account, allowance = perAccount) => admit(`${action} account ${account}`, allowance),
-    allows: async (action, account, allowance) => (await waitFor(`${action} account ${account}`, allowance)) === 0,
+    byIp: (action, ip) => takeFrom(`${action} ip ${subscriberOf(ip)}`, settings.perIpPerMinute, MINUTE_MS).then(admit),
+    async byAccount(action, account, allowance) {
+      const subject = `${action} account ${account}`;
+      admit(
+        await (allowance ? waitWithin(subject, allowance) : takeFrom(subject, settings.perAccountPerMinute, MINUTE_MS)),
+      );
+    },
+    allows: async (action, account, allowance) => (await waitWithin(`${action} account ${account}`, allowance)) === 0,
   };
 }
