@@ -123,3 +123,13 @@ describeWith("redis-server", "deleting a device", () => {
     expect((await api.me(elsewhere.accessToken)).status).toBe(200);
   });
 });
+
+it("binds a device offline only in the version that If-Match names", async () => {
+  const owner = await deviceOwner(usm);
+  const { data, headers } = await owner.register();
+  const path = `users/me/devices/${data.deviceId}`;
+  const bind = (etag) => usm.api.post(`${path}/bind-offline`, undefined, { ...owner, headers: { "if-match": etag } });
+  await owner.trust(data.deviceId);
+  expect((await bind(headers.get("etag"))).outcome).toBe("412 concurrency.version_conflict");
+  expect((await bind((await usm.api.call("GET", path, owner)).headers.get("etag"))).outcome).toBe("200");
+});

@@ -93,6 +93,7 @@ it("believes x-user-id only beside the right token, and only on reads", async ()
 it("answers as its OpenAPI document says, and to no input with a 500", async () => {
   const document = await (await fetch(`${usm.url}/openapi.json`)).json();
   expect(document.openapi).toBe("3.1.0");
+  expect(JSON.stringify(document)).not.toContain(`${Number.MAX_SAFE_INTEGER}`);
   const ajv = addFormats(new Ajv({ strict: false }));
   const { owner, org_guid } = await usm.makeOrg();
   const { accessToken: token, refreshToken } = await usm.api.login(owner);

@@ -44,6 +44,29 @@ it("stores no failure, and forgets a success after 24 hours", async () => {
   expect((await login()).data).toEqual(second);
 });
 
+it("counts a guess under a used key toward the lockout, and tells none its verdict after that", async () => {
+  const [user, key] = [await usm.makeUser(), randomUUID()];
+  const login = async (fields = {}) => (await usm.api.tryLogin(user, fields, { key })).status;
+  expect(await login()).toBe(200);
+  for (let count = 0; count < 9; count++) expect(await login({ password: `guess ${count}` })).toBe(409);
+  expect([await login({ tenantId: "ten_other" }), await login()]).toEqual([409, 200]);
+  expect(await login({ password: "the tenth guess" })).toBe(409);
+  expect([await login({ password: "one more" }), await login()]).toEqual([423, 423]);
+  await usm.admin("user/unlock", user);
+  expect(await login()).toBe(200);
+});
+
+it("stores no hash of a password that can be tested without the request's key", async () => {
+  const [body, key] = [newcomer(), randomUUID()];
+  await usm.api.post("auth/register", body, { key });
+  const rows = await usm.sql`select id, request_mac from idempotent_answers`;
+  const isStored = (input) =>
+    rows.some(({ id, requestMac }) =>
+      requestMac.equals(usm.core.keyring.mac("idempotent-request", id.toString("hex") + JSON.stringify(input))),
+    );
+  expect([isStored([{}, body]), isStored([{}, body, key])]).toEqual([false, true]);
+});
+
 it("replays nothing to another caller, or to a session that has ended", async () => {
   const { owner, orgcode, org_guid } = await usm.makeOrg();
   const admin = await usm.makeUser();

@@ -155,3 +155,17 @@ it.each([
 ])("refuses a bad %s", (name, value) => {
   expect(() => readMfaSettings(readEnvironment({ [name]: value }), "https://auth.example.com")).toThrow(name);
 });
+
+it("replays a factor's secrets and a step-up's tokens to no other session of the user", async () => {
+  const user = await usm.makeUser();
+  const [mine, older] = [(await usm.api.login(user)).accessToken, (await usm.api.login(user)).accessToken];
+  const key = "one key for every call";
+  const { data } = await usm.enrol("recovery_codes", { token: mine, key });
+  expect(data.warning).toBe("Store these codes securely. They will not be shown again.");
+  usm.tick(6 * 60_000);
+  expect((await usm.enrol("recovery_codes", { token: mine, key })).data).toEqual(data);
+  expect((await usm.enrol("recovery_codes", { token: older, key })).outcome).toBe("401 auth.step_up_required");
+
+  const stepUp = async (token) => (await usm.answer({ code: data.codes[0] }, { token, key })).status;
+  expect([await stepUp(mine), await stepUp(mine), await stepUp(older)]).toEqual([200, 200, 401]);
+});

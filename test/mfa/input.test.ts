@@ -59,3 +59,12 @@ it("draws a QR code for the longest address", async () => {
   const { data } = await usm.enrol("totp", { token: (await usm.api.login(user)).accessToken });
   expect(data.qrCode).toMatch(/^data:image\/png;base64,iVBORw0KG/);
 });
+
+it("takes null as absent inside a credential too", async () => {
+  const { token } = await usm.enrolled();
+  const response = { clientDataJSON: null, attestationObject: "AA", transports: null };
+  const body = { sessionId: "wrs_unknown", credential: { id: "AA", rawId: "AA", type: "public-key", response } };
+  expect((await usm.api.post(`${MFA}/webauthn/registration-verify`, body, { token })).error.errors).toEqual([
+    { field: "credential.response.clientDataJSON", code: "validation.field_required" },
+  ]);
+});

@@ -142,13 +142,15 @@ export const deviceRoutes: readonly ApiRoute[] = [
       expiresAt: timeData,
       kid: z.string(),
     }),
+    conditional: true,
     problems: ["authz.forbidden", "resource.not_found", "resource.conflict"],
-    async handle({ cause, caller, param, once }, { core, deviceAuthority }) {
+    async handle({ cause, caller, headers, param, once }, { core, deviceAuthority }) {
       const authority = await deviceAuthority.open(cause);
       return core.ledger.change(
         cause,
         once(async (change) => {
           const device = await lockOwnDevice(change, caller, param("id"));
+          assertIfMatch(headers, version(show(device)));
           const issued = await bindOffline(change, device, { authority, publicUrl: core.publicUrl });
           const times = { issuedAt: isoTime(issued.issuedAt), expiresAt: isoTime(issued.expiresAt) };
           return { deviceId: device.id, certificate: issued.certificate, ...times, kid: authority.kid };

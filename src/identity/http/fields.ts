@@ -21,6 +21,10 @@ export const emailField: z.ZodString = trimmedText(320);
 // Wide enough for 256 characters in any script, before normalisation.
 export const passwordField: z.ZodString = exactText(2048);
 
+export function hasPasswordField(body: z.ZodType | undefined): boolean {
+  return body instanceof z.ZodObject && Object.values(body.shape).includes(passwordField);
+}
+
 /** An ISO 8601 time with any offset, read as epoch milliseconds. */
 export const timeField: z.ZodType<number, string> = z
   .string()

@@ -59,9 +59,11 @@ export async function authenticate(
   const { sub: userId, jti: sessionId } = claims;
   const cause = { requestId, by: { type: "session", id: sessionId } } as const;
   if (access === "token") return { cause, caller: { userId, sessionId }, keyOwner: sessionId };
+  // These answers hold a session's tokens or a factor's secrets, which the user's other sessions must not get.
+  const keyOwnerOf = ({ orgId }: Session): string => (access === "optional-session" ? sessionId : `${userId} ${orgId}`);
   return identity.core.sessionValidator
     .authenticate(cause, { id: sessionId })
-    .then((session) => ({ cause, session, caller: session, keyOwner: `${userId} ${session.orgId}` }), withoutSession);
+    .then((session) => ({ cause, session, caller: session, keyOwner: keyOwnerOf(session) }), withoutSession);
 }
 
 export function assertTenant(session: Session | undefined, headers: IncomingHttpHeaders): void {

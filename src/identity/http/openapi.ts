@@ -34,9 +34,15 @@ const SECURITY: Readonly<Record<ApiRoute["access"], readonly object[]>> = {
   reader: [{ accessToken: [] }, { bffToken: [], bffUser: [] }],
 };
 
+/** The library bounds every integer by what JavaScript can hold, and viewers then show that bound as the example. */
+function dropSafeBounds({ jsonSchema }: { jsonSchema: z.core.JSONSchema.BaseSchema }): void {
+  if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+  if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+}
+
 // The input side of a schema leaves objects open, which is also right for answers: later releases add members.
 function schemaOf(type: z.ZodType): Schema {
-  const { $schema: _, ...schema } = z.toJSONSchema(type, { io: "input" });
+  const { $schema: _, ...schema } = z.toJSONSchema(type, { io: "input", override: dropSafeBounds });
   return schema;
 }
 

@@ -39,9 +39,15 @@ export function assertStorable(value: unknown, field: string): void {
   }
 }
 
+function withoutNulls(value: unknown): unknown {
+  if (!isJsonObject(value)) return value;
+  const present = Object.entries(value).filter(([, member]) => member !== null);
+  return Object.fromEntries(present.map(([name, member]) => [name, withoutNulls(member)]));
+}
+
 /** Checks a body or a query. Unknown fields are dropped, and `null` means absent. */
 export function readInput<T>(schema: z.ZodType<T>, given: Readonly<Record<string, unknown>>): T {
-  const input = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== null));
+  const input = withoutNulls(given);
   const result = schema.safeParse(input);
   if (result.success) {
     assertStorable(result.data, "");

@@ -89,6 +89,8 @@ export interface RouteSpec<Access extends keyof Callers, Body, Query, Data> {
   readonly conditional?: boolean;
   /** The failures besides those that follow from the members above. */
   readonly problems?: readonly ProblemCode[];
+  /** Runs in place of `handle` when the key has been answered. `isSame` is whether the body is the one of that time. */
+  screenReplay?(call: { cause: Cause; body: Body; isSame: boolean }, identity: Identity): Promise<void>;
   handle(
     call: ApiCall<Callers[Access], Body, Query>,
     identity: Identity,

@@ -7,6 +7,7 @@ import { readBody } from "../../server/read-body.js";
 import type { Identity } from "../context.js";
 import type { Attempt, Once } from "../idempotency/idempotency.js";
 import { Problem } from "../problem.js";
+import { hasPasswordField } from "./fields.js";
 import { compileRoutes, type Match } from "./find-route.js";
 import { assertRecentlyAuthenticated, assertTenant, authenticate, idempotencyKeyOf } from "./guards.js";
 import { readInput } from "./read-input.js";
@@ -49,9 +50,16 @@ async function answer(identity: Identity, { route, params }: Match, arrival: Arr
     return route.handle({ cause, caller, body, query, headers, ip, param, once, attempt }, identity);
   }
 
-  const { data, replayed } = key
-    ? await identity.idempotency.run({ cause, scope: [route.name, keyOwner, key], input: [params, body] }, handle)
-    : { data: await handle(), replayed: false };
+  if (!key) return successReply(route, await handle(), { id, headers, replayed: false });
+  // The input is stored as a fast hash. With the key in it, which is stored nowhere, that is no way round argon2id.
+  const input = hasPasswordField(route.body) ? [params, body, key] : [params, body];
+  const { data, replayed } = await identity.idempotency.run(
+    {
+      ...{ cause, input, scope: [route.name, keyOwner, key] },
+      screenReplay: (isSame) => route.screenReplay?.({ cause, body, isSame }, identity),
+    },
+    handle,
+  );
   return successReply(route, data, { id, headers, replayed });
 }
 

@@ -36,6 +36,8 @@ export interface KeyedRequest {
   readonly scope: readonly string[];
   /** What must be the same for a replay. */
   readonly input: unknown;
+  /** Runs before a stored answer is given again, or refused to another input. It may refuse instead. */
+  screenReplay(isSame: boolean): Promise<void> | undefined;
 }
 
 export interface Idempotency {
@@ -104,7 +106,7 @@ export function createIdempotency({ db, ledger, keyring, clock }: Foundation): I
   }
 
   return {
-    run({ cause, scope, input }, work) {
+    run({ cause, scope, input, screenReplay }, work) {
       const id = keyring.mac("idempotency-key", JSON.stringify(scope)).toString("hex");
       const requestMac = keyring.mac("idempotent-request", id + JSON.stringify(input)).toString("hex");
 
@@ -119,6 +121,7 @@ export function createIdempotency({ db, ledger, keyring, clock }: Foundation): I
             if (!first) throw error;
           }
         }
+        await screenReplay(first.requestMac === requestMac);
         return { data: await replay(cause, first, requestMac), replayed: true };
       }
 

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { canonicalEmail } from "../../directory/user.js";
+import { Refusal } from "../../errors/refusal.js";
 import { emailField, optionalText, passwordField, trimmedText } from "../http/fields.js";
 import { type ApiRoute, route } from "../http/route.js";
 import type { ProblemCode } from "../problem.js";
@@ -44,6 +45,13 @@ export const loginRoutes: readonly ApiRoute[] = [
     throttle: ({ body }) => canonicalEmail(body.email),
     data: loginData,
     problems: loginProblems,
+    // A used key tells the right password from a wrong one, so it is a way to guess like any other.
+    async screenReplay({ cause, body: { email, password }, isSame }, { core, checkPassword }) {
+      if (isSame) return core.lockout.settleRight(canonicalEmail(email));
+      await checkPassword(cause, email, password).catch((error) => {
+        if (!(error instanceof Refusal && error.tag === "invalid-passcode")) throw error;
+      });
+    },
     async handle(call, identity) {
       const { email, password, tenantId, deviceId } = call.body;
       const user = await identity.checkPassword(call.cause, email, password);

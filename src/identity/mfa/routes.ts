@@ -57,7 +57,7 @@ const enrolmentData = z.union([
   }),
 ]);
 
-const CODES_WARNING = "Keep these codes somewhere safe. Each works once, and they will not be shown again.";
+const CODES_WARNING = "Store these codes securely. They will not be shown again.";
 
 export const mfaRoutes: readonly ApiRoute[] = [
   route({
