@@ -2,33 +2,45 @@ import { hash } from "node:crypto";
 import type { Cause } from "../../audit/event.js";
 import { MINUTE_MS } from "../../clock.js";
 import type { Foundation } from "../../foundation.js";
+import { createTaskThread } from "../threads/task-thread.js";
 import { findAuthority, insertAuthority, listRevocations, type StoredAuthority } from "./certificate-store.js";
-import type { Signer } from "./x509.js";
+import type { Device } from "./store.js";
+import type { Certified, Root, Validity } from "./x509.js";
 
 export const AUTHORITY_PATH = "/api/v1/device-ca";
 
-export interface OpenAuthority extends Signer {
+interface RevocationList {
+  readonly der: Buffer;
+  readonly pem: string;
+}
+
+export interface OpenAuthority {
   readonly kid: string;
   /** In PEM. */
   readonly certificate: string;
+  certify(device: Device, validity: Validity, listUrl: string): Promise<Certified>;
 }
 
-/** The service's own certificate authority. It is made, and its library loaded, when it is first needed. */
+/** The service's own certificate authority. It is made when it is first needed. */
 export interface DeviceAuthority {
   open(cause: Cause): Promise<OpenAuthority>;
   /** Has every revocation that had committed when this was called. */
-  revocationList(cause: Cause): ReturnType<Signer["listRevoked"]>;
+  revocationList(cause: Cause): Promise<RevocationList>;
 }
 
 const RESIGN_MS = 60 * MINUTE_MS;
 
+// The passkey library brings another version of the certificate library. The two register their algorithms in one
+// global container, so on one thread they break each other.
+const onX509Thread = createTaskThread<typeof import("./x509.js")>("dist/src/identity/devices/x509-worker.js");
+
 export function createDeviceAuthority({ db, ledger, keyring, clock }: Foundation): DeviceAuthority {
-  let opened: OpenAuthority | undefined;
-  let latest: { version: string; list: ReturnType<Signer["listRevoked"]> } | undefined;
+  let opened: (Root & { kid: string }) | undefined;
+  let latest: { version: string; list: Promise<RevocationList> } | undefined;
 
   async function establish(cause: Cause): Promise<StoredAuthority | undefined> {
     const kid = `usm-ca-${new Date(clock()).toISOString().slice(0, 7)}`;
-    const { certificate, privateKey } = await (await import("./x509.js")).newAuthority(kid, clock());
+    const { certificate, privateKey } = await onX509Thread("newAuthority", kid, clock());
     const sealedPrivateKey = keyring.seal("device-authority", privateKey, kid);
     return ledger.change(cause, async ({ tx, audit }) => {
       const isFirst = await insertAuthority(tx, { kid, certificate, sealedPrivateKey });
@@ -37,25 +49,37 @@ export function createDeviceAuthority({ db, ledger, keyring, clock }: Foundation
     });
   }
 
-  async function open(cause: Cause): Promise<OpenAuthority> {
+  async function openRoot(cause: Cause): Promise<Root & { kid: string }> {
     if (opened) return opened;
     const stored = (await findAuthority(db)) ?? (await establish(cause));
     const privateKey = stored && keyring.open("device-authority", stored.sealedPrivateKey, stored.kid);
     if (!privateKey) throw new Error("The device authority's key cannot be unsealed.");
     const { kid, certificate } = stored;
-    opened = { kid, certificate, ...(await (await import("./x509.js")).openSigner(certificate, privateKey)) };
+    opened = { kid, certificate, privateKey };
     return opened;
   }
 
   return {
-    open,
+    async open(cause) {
+      const root = await openRoot(cause);
+      const { kid, certificate } = root;
+      return { kid, certificate, certify: (...args) => onX509Thread("certify", root, ...args) };
+    },
     async revocationList(cause) {
-      const [signer, revocations] = await Promise.all([open(cause), listRevocations(db)]);
+      const [root, revocations] = await Promise.all([openRoot(cause), listRevocations(db)]);
       const now = clock();
       // Anyone may ask, so a list is signed again only when it has changed or aged.
       const version = hash("sha256", JSON.stringify([revocations, Math.floor(now / RESIGN_MS)]));
-      if (latest?.version !== version) latest = { version, list: signer.listRevoked(revocations, now) };
-      return latest.list;
+      if (latest?.version === version) return latest.list;
+      const list = onX509Thread("listRevoked", root, [...revocations], now).then(
+        ({ der, pem }) => ({ der: Buffer.from(der), pem }),
+        (error) => {
+          latest = undefined;
+          throw error;
+        },
+      );
+      latest = { version, list };
+      return list;
     },
   };
 }

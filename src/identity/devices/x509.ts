@@ -17,17 +17,22 @@ export interface Validity {
   readonly expiresAt: number;
 }
 
-export interface Signer {
-  /** The certificate is in PEM. */
-  certify(device: Device, validity: Validity, listUrl: string): Promise<{ serial: string; certificate: string }>;
-  listRevoked(revocations: readonly Revocation[], now: number): Promise<{ der: Buffer; pem: string }>;
+/** A root certificate in PEM, and its private key as PKCS #8 in base64. */
+export interface Root {
+  readonly certificate: string;
+  readonly privateKey: string;
+}
+
+export interface Certified {
+  readonly serial: string;
+  /** In PEM. */
+  readonly certificate: string;
 }
 
 // The first byte keeps the number positive and of one length.
 const newSerial = (): string => `40${randomBytes(16).toString("hex")}`;
 
-/** A root certificate in PEM, and its private key as PKCS #8 in base64. */
-export async function newAuthority(name: string, now: number): Promise<{ certificate: string; privateKey: string }> {
+export async function newAuthority(name: string, now: number): Promise<Root> {
   const keys = (await subtle.generateKey(ALGORITHM, true, ["sign", "verify"])) as webcrypto.CryptoKeyPair;
   const certificate = await x509.X509CertificateGenerator.createSelfSigned({
     keys,
@@ -53,51 +58,58 @@ function listNumber(now: number): x509.Extension {
   return new x509.Extension(CRL_NUMBER_OID, false, new Uint8Array(integer));
 }
 
-export async function openSigner(certificate: string, privateKey: string): Promise<Signer> {
+async function openSigner({ certificate, privateKey }: Root) {
   const root = new x509.X509Certificate(certificate);
   const signingKey = await subtle.importKey("pkcs8", Buffer.from(privateKey, "base64"), ALGORITHM, false, ["sign"]);
   const signed = { issuer: root.subjectName, signingKey, signingAlgorithm: ALGORITHM };
-  const authorityKeyId = await x509.AuthorityKeyIdentifierExtension.create(root.publicKey);
+  return { signed, authorityKeyId: await x509.AuthorityKeyIdentifierExtension.create(root.publicKey) };
+}
 
-  return {
-    async certify(device, { issuedAt, expiresAt }, listUrl) {
-      const serial = newSerial();
-      const publicKey = new x509.PublicKey(new Uint8Array(device.publicKey));
-      const issued = await x509.X509CertificateGenerator.create({
-        ...signed,
-        publicKey,
-        serialNumber: serial,
-        subject: new x509.Name([
-          { [USER_ID_OID]: [{ utf8String: device.userId }] },
-          { CN: [{ utf8String: device.id }] },
-        ]),
-        notBefore: new Date(issuedAt),
-        notAfter: new Date(expiresAt),
-        extensions: [
-          new x509.BasicConstraintsExtension(false, undefined, true),
-          new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
-          new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.clientAuth]),
-          new x509.CRLDistributionPointsExtension([listUrl]),
-          await x509.SubjectKeyIdentifierExtension.create(publicKey),
-          authorityKeyId,
-        ],
-      });
-      return { serial, certificate: `${issued.toString("pem")}\n` };
-    },
-    async listRevoked(revocations, now) {
-      const { rawData } = await x509.X509CrlGenerator.create({
-        ...signed,
-        // A verifier whose clock is a little behind would refuse a list from its future.
-        thisUpdate: new Date(now - 5 * MINUTE_MS),
-        nextUpdate: new Date(now + LIST_MS),
-        extensions: [authorityKeyId, listNumber(now)],
-        entries: revocations.map(({ serial, revokedAt, onHold }) => ({
-          serialNumber: serial,
-          revocationDate: new Date(revokedAt),
-          reason: onHold ? x509.X509CrlReason.certificateHold : x509.X509CrlReason.privilegeWithdrawn,
-        })),
-      });
-      return { der: Buffer.from(rawData), pem: `${x509.PemConverter.encode(rawData, "X509 CRL")}\n` };
-    },
-  };
+export async function certify(
+  root: Root,
+  device: Pick<Device, "id" | "userId"> & { publicKey: Uint8Array },
+  { issuedAt, expiresAt }: Validity,
+  listUrl: string,
+): Promise<Certified> {
+  const { signed, authorityKeyId } = await openSigner(root);
+  const serial = newSerial();
+  const publicKey = new x509.PublicKey(new Uint8Array(device.publicKey));
+  const issued = await x509.X509CertificateGenerator.create({
+    ...signed,
+    publicKey,
+    serialNumber: serial,
+    subject: new x509.Name([{ [USER_ID_OID]: [{ utf8String: device.userId }] }, { CN: [{ utf8String: device.id }] }]),
+    notBefore: new Date(issuedAt),
+    notAfter: new Date(expiresAt),
+    extensions: [
+      new x509.BasicConstraintsExtension(false, undefined, true),
+      new x509.KeyUsagesExtension(x509.KeyUsageFlags.digitalSignature, true),
+      new x509.ExtendedKeyUsageExtension([x509.ExtendedKeyUsage.clientAuth]),
+      new x509.CRLDistributionPointsExtension([listUrl]),
+      await x509.SubjectKeyIdentifierExtension.create(publicKey),
+      authorityKeyId,
+    ],
+  });
+  return { serial, certificate: `${issued.toString("pem")}\n` };
+}
+
+export async function listRevoked(
+  root: Root,
+  revocations: readonly Revocation[],
+  now: number,
+): Promise<{ der: Uint8Array; pem: string }> {
+  const { signed, authorityKeyId } = await openSigner(root);
+  const { rawData } = await x509.X509CrlGenerator.create({
+    ...signed,
+    // A verifier whose clock is a little behind would refuse a list from its future.
+    thisUpdate: new Date(now - 5 * MINUTE_MS),
+    nextUpdate: new Date(now + LIST_MS),
+    extensions: [authorityKeyId, listNumber(now)],
+    entries: revocations.map(({ serial, revokedAt, onHold }) => ({
+      serialNumber: serial,
+      revocationDate: new Date(revokedAt),
+      reason: onHold ? x509.X509CrlReason.certificateHold : x509.X509CrlReason.privilegeWithdrawn,
+    })),
+  });
+  return { der: new Uint8Array(rawData), pem: `${x509.PemConverter.encode(rawData, "X509 CRL")}\n` };
 }

@@ -107,7 +107,10 @@ function operationOf(route: ApiRoute): object {
     summary: route.summary,
     security: SECURITY[route.access],
     parameters: parametersOf(route),
-    requestBody: route.body && { required: true, content: { [mediaType]: { schema: schemaOf(route.body) } } },
+    requestBody: route.body && {
+      required: !route.body.safeParse({}).success,
+      content: { [mediaType]: { schema: schemaOf(route.body) } },
+    },
     responses: { [successStatusOf(route)]: successOf(route), ...failuresOf(route) },
   };
 }
