@@ -1,8 +1,7 @@
 import { Ajv2020 } from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
-import { parse } from "yaml";
 import { operations } from "../../src/contract/operations.js";
-import { openApiYaml } from "../../src/surfaces/openapi/document.js";
+import { openApiDocument } from "../../src/surfaces/openapi/document.js";
 
 export interface UsmResponse {
   status: number;
@@ -11,10 +10,11 @@ export interface UsmResponse {
   envelope: unknown;
 }
 
-/** Holds responses to an OpenAPI document, given as YAML, and to nothing else. */
-export function createResponseCheck(yaml: string) {
-  const document = parse(yaml);
-  const ajv = new Ajv2020({ allErrors: true, allowUnionTypes: true, keywords: Object.keys(document) });
+/** Holds responses to an OpenAPI document and to nothing else. */
+export function createResponseCheck(document) {
+  // Most schemas check only a few answers, so compiling them costs more than running them.
+  const compiling = { inlineRefs: false, code: { optimize: false } };
+  const ajv = new Ajv2020({ allErrors: true, allowUnionTypes: true, keywords: Object.keys(document), ...compiling });
   addFormats(ajv);
   ajv.addSchema(document, "usm");
   const at = (pointer: string[]) => pointer.reduce((node, key) => node?.[key], document);
@@ -49,6 +49,6 @@ let check: ReturnType<typeof createResponseCheck>;
 
 /** Throws unless `/usm/openapi.yaml` describes this response. `path` is `session/get` or `/usm/session/get`. */
 export function checkUsmResponse(path: string, response: UsmResponse) {
-  check ??= createResponseCheck(openApiYaml(operations, "/"));
+  check ??= createResponseCheck(JSON.parse(JSON.stringify(openApiDocument(operations, "/"))));
   check(path, response);
 }

@@ -64,14 +64,26 @@ describeWith("chromium", "the explorer in a browser", () => {
     return shown.data;
   }
 
-  it("logs in, makes a key and validates it from the examples, without leaving the origin", async () => {
-    const { owner, orgcode } = await usm.makeOrg();
+  // One journey, because drawing this page is most of its cost.
+  it("makes a user, logs in, makes a key and validates it from the examples, without leaving the origin", async () => {
     const { page, problems } = await open("/docs?url=/healthz&configUrl=/healthz");
-    const { session_guid } = await execute(page, "/usm/session/create", { email: owner.email, passcode: PASSCODE });
-    expect(await execute(page, "/usm/session/validate")).toMatchObject({ session_guid, user_id: owner.user_id });
+    await page.locator(".auth-wrapper button.authorize").click();
+    await page.locator(".modal-ux input").fill(ADMIN_TOKEN);
+    await page.locator(".modal-ux button.authorize").click();
+    await page.locator(".modal-ux button.btn-done").click();
+    const { user_id, email } = await execute(page, "/usm/user/create", { verified: true });
+    expect((await usm.post("session/create", { email, passcode: "<passcode>" })).tag).toBe("invalid-passcode");
+
+    const sentAsOperator: string[] = [];
+    page.on("request", (request) => request.headers().authorization && sentAsOperator.push(request.url()));
+    const { orgcode } = await usm.admin("org/create", { orgcode: "OURS", owner_user_id: user_id, verified: true });
+    const session = await execute(page, "/usm/session/create");
+    expect(session.user_id).toBe(user_id);
+    expect(await execute(page, "/usm/session/validate")).toMatchObject({ session_guid: session.session_guid, user_id });
     await execute(page, "/usm/service_account/create", { orgcode });
     const { api_key_id } = await execute(page, "/usm/api_key/create", { orgcode });
     expect(await execute(page, "/usm/api_key/validate")).toMatchObject({ api_key_id, orgcode });
+    expect(sentAsOperator).toEqual([]);
     expect(await page.evaluate("[localStorage.length, sessionStorage.length, document.cookie]")).toEqual([0, 0, ""]);
     expect(problems).toEqual([]);
   }, 180_000);
@@ -83,18 +95,6 @@ describeWith("chromium", "the explorer in a browser", () => {
     expect(login.user).toMatchObject({ id: owner.user_id, tenantId: org_guid });
     expect(await execute(page, "/api/v1/auth/refresh")).toHaveProperty("accessToken");
     expect(await execute(page, "/api/v1/api-keys", undefined, "get")).toEqual([]);
-    expect(problems).toEqual([]);
-  }, 180_000);
-
-  it("makes a user as the operator, whose passcode is not the example's text", async () => {
-    const { page, problems } = await open("/docs");
-    await page.locator(".auth-wrapper button.authorize").click();
-    await page.locator(".modal-ux input").fill(ADMIN_TOKEN);
-    await page.locator(".modal-ux button.authorize").click();
-    await page.locator(".modal-ux button.btn-done").click();
-    const { user_id, email } = await execute(page, "/usm/user/create", { verified: true });
-    expect((await execute(page, "/usm/session/create")).user_id).toBe(user_id);
-    expect((await usm.post("session/create", { email, passcode: "<passcode>" })).tag).toBe("invalid-passcode");
     expect(problems).toEqual([]);
   }, 180_000);
 });

@@ -14,7 +14,7 @@ beforeAll(async () => {
   usm = await startService();
   const yaml = await (await fetch(`${usm.url}/usm/openapi.yaml`)).text();
   document = parse(yaml);
-  check = createResponseCheck(yaml);
+  check = createResponseCheck(document);
 });
 afterAll(() => usm.stop());
 

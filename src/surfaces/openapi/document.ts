@@ -103,12 +103,12 @@ function describe(schemas: Schemas, operation: Operation): object {
   };
 }
 
-/** The OpenAPI 3.1 document of `/usm`, as YAML. `serverUrl` may be relative to where the document is served. */
-export function openApiYaml(operations: readonly Operation[], serverUrl: string): string {
+/** The OpenAPI 3.1 document of `/usm`. `serverUrl` may be relative to where the document is served. */
+export function openApiDocument(operations: readonly Operation[], serverUrl: string): object {
   const schemas: Schemas = {};
   const paths = operations.map((operation) => [operation.rules.path, { post: describe(schemas, operation) }]);
   const services = new Set(operations.map(({ method }) => method.parent));
-  const document = {
+  return {
     openapi: "3.1.0",
     info: { title: "USM", summary: "Sessions, service accounts and API keys", version, description: CONVENTIONS },
     servers: [{ url: serverUrl }],
@@ -121,6 +121,13 @@ export function openApiYaml(operations: readonly Operation[], serverUrl: string)
       schemas: { ...schemas, ...envelopeSchemas },
     },
   };
+}
+
+export function openApiYaml(operations: readonly Operation[], serverUrl: string): string {
   // A YAML 1.1 reader would take an unquoted time for a date, and `no` for false.
-  return stringify(document, { aliasDuplicateObjects: false, compat: "yaml-1.1", lineWidth: 0 });
+  return stringify(openApiDocument(operations, serverUrl), {
+    aliasDuplicateObjects: false,
+    compat: "yaml-1.1",
+    lineWidth: 0,
+  });
 }
