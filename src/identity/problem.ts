@@ -1,5 +1,6 @@
 import { catalogue, type ErrorTag } from "../errors/catalogue.js";
 import type { Refusal } from "../errors/refusal.js";
+import type { Foundation } from "../foundation.js";
 
 interface ProblemKind {
   readonly status: number;
@@ -107,7 +108,7 @@ function codeOf({ tag, details }: Refusal): ProblemCode {
 }
 
 /** How the identity API words a refusal of the shared rules. */
-export function problemOf(refusal: Refusal): Problem {
+function problemOf(refusal: Refusal): Problem {
   const code = codeOf(refusal);
   const field = refusal.details?.field;
   return new Problem(code, {
@@ -117,4 +118,9 @@ export function problemOf(refusal: Refusal): Problem {
     errors: field && code === "validation.field_invalid" ? [{ field, code }] : undefined,
     retryAfterSeconds: refusal.retryAfterSeconds,
   });
+}
+
+/** Whatever was thrown, as the caller may see it. */
+export function toProblem(core: Foundation, error: unknown, requestId: string): Problem {
+  return error instanceof Problem ? error : problemOf(core.toRefusal(error, requestId));
 }

@@ -23,7 +23,7 @@ function isCommon(passcode: string): boolean {
   return commonPasswords.includes(JSON.stringify(passcode.toLowerCase()));
 }
 
-export function checkPasscodePolicy(passcode: string, field: string): void {
+function checkPasscodePolicy(passcode: string, field: string): void {
   const normal = passcode.normalize("NFKC");
   const { length } = [...normal];
   if (length < MIN_LENGTH || length > MAX_LENGTH) {

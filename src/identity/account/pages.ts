@@ -1,9 +1,9 @@
 import { z } from "zod";
 import type { Identity } from "../context.js";
-import { problemHeaders, toProblem } from "../http/replies.js";
+import { problemHeaders } from "../http/replies.js";
 import { type ApiCall, type ApiRoute, type RawReply, route } from "../http/route.js";
 import type { MailPurpose } from "../mail/letters.js";
-import { fieldProblem, problems } from "../problem.js";
+import { fieldProblem, problems, toProblem } from "../problem.js";
 import { RESET_PASSWORD_PAGE, VERIFY_EMAIL_PAGE } from "../settings.js";
 import { checkMailedToken } from "./mailed-tokens.js";
 import { type Page, pageReply } from "./page-layout.js";

@@ -28,7 +28,10 @@ type KeyData = z.infer<typeof keyData>;
 
 function show(key: ApiKey, holder: OrgAccount): KeyData {
   return {
-    ...{ id: key.id, prefix: key.prefix, name: key.caption, scopes: [...key.scopes] },
+    id: key.id,
+    prefix: key.prefix,
+    name: key.caption,
+    scopes: [...key.scopes],
     createdAt: isoTime(key.createdAt),
     lastUsedAt: isoTime(key.lastUsedAt),
     expiresAt: isoTime(key.expiresAt),

@@ -26,7 +26,10 @@ type DeviceData = z.infer<typeof deviceData>;
 function show(device: Device): DeviceData {
   const { id, fingerprint, userAgent, trusted, certificateExpiresAt } = device;
   return {
-    ...{ id, fingerprint, userAgent, trusted },
+    id,
+    fingerprint,
+    userAgent,
+    trusted,
     createdAt: isoTime(device.createdAt),
     lastSeenAt: isoTime(device.lastSeenAt),
     offlineCertificate: certificateExpiresAt === null ? null : { expiresAt: isoTime(certificateExpiresAt) },

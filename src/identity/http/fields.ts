@@ -2,7 +2,7 @@ import { z } from "zod";
 import { parseTime } from "../../contract/times.js";
 
 /** Text that is taken as it is, such as a password. */
-export const exactText = (max: number): z.ZodString => z.string().min(1).max(max);
+const exactText = (max: number): z.ZodString => z.string().min(1).max(max);
 
 /** Text, an id or a token, without the white space around it. */
 export const trimmedText = (max = 256): z.ZodString => z.string().trim().min(1).max(max);

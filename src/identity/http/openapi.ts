@@ -48,17 +48,23 @@ function schemaOf(type: z.ZodType): Schema {
 
 function parametersOf(route: ApiRoute): object[] {
   const header = (name: string, required: boolean, limits = {}): object => ({
-    ...{ name, in: "header", required },
+    name,
+    in: "header",
+    required,
     schema: { type: "string", ...limits },
   });
   const query = route.query ? schemaOf(route.query) : {};
   return [
     ...[...route.path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
-      ...{ name, in: "path", required: true },
+      name,
+      in: "path",
+      required: true,
       schema: { type: "string" },
     })),
     ...Object.entries(query.properties ?? {}).map(([name, schema]) => ({
-      ...{ name, in: "query", required: query.required?.includes(name) ?? false },
+      name,
+      in: "query",
+      required: query.required?.includes(name) ?? false,
       schema,
     })),
     ...(honoursKey(route) ? [header("Idempotency-Key", !!route.needsKey, { minLength: 8, maxLength: 128 })] : []),

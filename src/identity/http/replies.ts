@@ -1,6 +1,5 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from "node:http";
-import type { Core } from "../../core.js";
-import { Problem, type ProblemCode, problemOf, problems } from "../problem.js";
+import { type Problem, type ProblemCode, problems } from "../problem.js";
 import { etagOf, listsEtag } from "./etags.js";
 import { type ApiRoute, PageReply, RawReply, successStatusOf } from "./route.js";
 
@@ -31,11 +30,6 @@ export function successReply(
   headers["content-type"] = "application/json";
   const meta = { requestId: request.id, apiVersion: API_VERSION, page };
   return new RawReply(status, headers, JSON.stringify({ data, meta }));
-}
-
-/** Whatever was thrown, as the caller may see it. */
-export function toProblem(core: Core, error: unknown, requestId: string): Problem {
-  return error instanceof Problem ? error : problemOf(core.toRefusal(error, requestId));
 }
 
 function typeOf(code: ProblemCode, publicUrl: string): string {

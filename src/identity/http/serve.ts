@@ -6,12 +6,12 @@ import { parseJsonBody } from "../../server/parse-json-body.js";
 import { readBody } from "../../server/read-body.js";
 import type { Identity } from "../context.js";
 import type { Attempt, Once } from "../idempotency/idempotency.js";
-import { Problem } from "../problem.js";
+import { Problem, toProblem } from "../problem.js";
 import { hasPasswordField } from "./fields.js";
 import { compileRoutes, type Match } from "./find-route.js";
 import { assertRecentlyAuthenticated, assertTenant, authenticate, idempotencyKeyOf } from "./guards.js";
 import { readInput } from "./read-input.js";
-import { problemReply, successReply, toProblem } from "./replies.js";
+import { problemReply, successReply } from "./replies.js";
 import { type ApiRoute, honoursKey, type RawReply } from "./route.js";
 
 const withoutKey: Once = (work) => work;
@@ -55,7 +55,9 @@ async function answer(identity: Identity, { route, params }: Match, arrival: Arr
   const input = hasPasswordField(route.body) ? [params, body, key] : [params, body];
   const { data, replayed } = await identity.idempotency.run(
     {
-      ...{ cause, input, scope: [route.name, keyOwner, key] },
+      cause,
+      input,
+      scope: [route.name, keyOwner, key],
       screenReplay: (isSame) => route.screenReplay?.({ cause, body, isSame }, identity),
     },
     handle,

@@ -4,6 +4,7 @@ import { Refusal } from "../../errors/refusal.js";
 import type { Foundation } from "../../foundation.js";
 import type { Subject } from "../../revocation/subject.js";
 import { createBatcher } from "../../scheduling/batcher.js";
+import { createTurns } from "../../scheduling/turns.js";
 import { Problem } from "../problem.js";
 import { findAnswers, insertAnswers, type StoredAnswer } from "./store.js";
 
@@ -62,7 +63,7 @@ export function createIdempotency({ db, ledger, keyring, clock }: Foundation): I
     return ids.map((id) => answers.get(id));
   }, 2);
   // Requests under one key take turns here, which spares the later ones their work. Postgres decides across instances.
-  const turns = new Map<string, Promise<unknown>>();
+  const takeTurn = createTurns();
 
   async function replay(cause: Cause, answer: StoredAnswer, requestMac: string): Promise<unknown> {
     if (answer.requestMac !== requestMac) throw new Problem("idempotency.replay_mismatch");
@@ -125,11 +126,7 @@ export function createIdempotency({ db, ledger, keyring, clock }: Foundation): I
         return { data: await replay(cause, first, requestMac), replayed: true };
       }
 
-      const result = turns.get(id)?.then(answer) ?? answer();
-      const leave = (): unknown => turns.get(id) === turn && turns.delete(id);
-      const turn: Promise<unknown> = result.then(leave, leave);
-      turns.set(id, turn);
-      return result;
+      return takeTurn(id, answer);
     },
   };
 }

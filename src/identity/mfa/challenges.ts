@@ -84,8 +84,11 @@ async function admit(
   const { id, amr, tenantId, deviceId } = holder.challenge;
   await endChallenge(change.tx, id);
   return startSession(identity, change, {
-    ...{ user: holder.user, amr: amrAfter(amr, factor), ip },
-    ...{ tenantId: tenantId ?? undefined, deviceId: deviceId ?? undefined },
+    user: holder.user,
+    amr: amrAfter(amr, factor),
+    ip,
+    tenantId: tenantId ?? undefined,
+    deviceId: deviceId ?? undefined,
   });
 }
 

@@ -52,7 +52,10 @@ export async function beginRegistration(
   const { issuer: rpName, rpId: rpID } = identity.settings.mfa;
   const { id, email } = holder.user;
   const options = await (await loadPasskeys(identity)).generateRegistrationOptions({
-    ...{ rpName, rpID, userName: email, userDisplayName: email },
+    rpName,
+    rpID,
+    userName: email,
+    userDisplayName: email,
     userID: new Uint8Array(identity.core.keyring.mac("passkey-user", id)),
     excludeCredentials: passkeysOf(holder),
     supportedAlgorithmIDs: ALGORITHMS,
@@ -96,7 +99,9 @@ export async function finishRegistration(
   await assertNoCertificates(given.credential).catch(refuseAttestation);
   const { registrationInfo } = await verifyRegistrationResponse({
     response: { ...given.credential, clientExtensionResults: {} },
-    ...{ expectedChallenge: ceremony.nonce, expectedOrigin: origins, expectedRPID: rpId },
+    expectedChallenge: ceremony.nonce,
+    expectedOrigin: origins,
+    expectedRPID: rpId,
     supportedAlgorithmIDs: ALGORITHMS,
     // As a second factor, possession is enough: a security key need not have a PIN.
     requireUserVerification: false,
@@ -106,8 +111,14 @@ export async function finishRegistration(
 
   const id = newId("mfa");
   await addFactor(change, holder, {
-    ...{ id, kind: "webauthn", label: given.label ?? ceremony.label, verified: true },
-    ...{ credentialId, publicKey: Buffer.from(publicKey), counter, transports },
+    id,
+    kind: "webauthn",
+    label: given.label ?? ceremony.label,
+    verified: true,
+    credentialId,
+    publicKey: Buffer.from(publicKey),
+    counter,
+    transports,
   });
   return id;
 }
@@ -159,7 +170,9 @@ export async function spendAssertion(
         answered = open.find(({ nonce }) => nonce === signed);
         return answered !== undefined;
       },
-      ...{ expectedOrigin: origins, expectedRPID: rpId, requireUserVerification: false },
+      expectedOrigin: origins,
+      expectedRPID: rpId,
+      requireUserVerification: false,
     })
     .catch(() => undefined);
   if (!result?.verified || !answered) return "wrong";

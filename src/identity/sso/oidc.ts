@@ -159,7 +159,10 @@ export function createOidc({ env, keyring, clock, log }: Foundation): Oidc {
       take(provider, async (step) => {
         assertEndpoint(provider.issuer, step.discovered.metadata.authorization_endpoint);
         return client.buildAuthorizationUrl(configure(step), {
-          ...{ redirect_uri: redirectUri, scope: presetOf(provider).scope, state, nonce },
+          redirect_uri: redirectUri,
+          scope: presetOf(provider).scope,
+          state,
+          nonce,
           code_challenge: await client.calculatePKCECodeChallenge(verifier),
           code_challenge_method: "S256",
         }).href;

@@ -1,8 +1,9 @@
 import type { CustomFetch } from "openid-client";
 import { SECOND_MS } from "../../clock.js";
 import type { Environment } from "../../config/environment.js";
+import { isLoopback } from "../../config/loopback.js";
 import { ProviderFailure } from "./provider.js";
-import { isLoopback, isProtected, parseUrl } from "./urls.js";
+import { isProtected, parseUrl } from "./urls.js";
 
 const MAX_ANSWER_BYTES = 1024 * 1024;
 

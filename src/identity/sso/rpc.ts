@@ -17,7 +17,10 @@ type ProviderMessage = MessageInitShape<typeof SsoProviderSchema>;
 
 const kinds = enumNames<ProviderKind>(SsoProviderKindSchema);
 
-function wiringFieldsOf(provider: Provider, publicUrl: string) {
+function wiringFieldsOf(
+  provider: Provider,
+  publicUrl: string,
+): Partial<Exclude<ProviderMessage, { $typeName: string }>> {
   if (provider.kind !== "saml") return { ...provider.wiring, hasClientSecret: provider.sealedSecret !== null };
   const { ssoUrl, certificates, emailAttribute } = provider.wiring;
   return {
@@ -28,7 +31,9 @@ function wiringFieldsOf(provider: Provider, publicUrl: string) {
   };
 }
 
-function rulesOf(request: Pick<ProviderRules, "domains" | "createUsers" | "roles"> & Partial<ProviderRules>) {
+function rulesOf(
+  request: Pick<ProviderRules, "domains" | "createUsers" | "roles"> & Partial<ProviderRules>,
+): Pick<ProviderRules, "createUsers" | "anyDomain"> & Record<"domains" | "returnUrls" | "roles", string[]> {
   const { domains, createUsers, roles, returnUrls = [], anyDomain = false } = request;
   return { domains: [...domains], returnUrls: [...returnUrls], createUsers, anyDomain, roles: [...roles] };
 }

@@ -1,4 +1,10 @@
-import { generateServiceProviderMetadata, type Profile, SAML, ValidateInResponseTo } from "@node-saml/node-saml";
+import {
+  generateServiceProviderMetadata,
+  type Profile,
+  SAML,
+  type SamlConfig,
+  ValidateInResponseTo,
+} from "@node-saml/node-saml";
 import { MINUTE_MS } from "../../clock.js";
 import { callbackUrlOf, metadataUrlOf, ProviderFailure, type SamlProvider, type Vouched } from "./provider.js";
 
@@ -48,7 +54,10 @@ const COMPLAINTS: readonly (readonly [RegExp, string])[] = [
 const invalid = (complaint: string): ProviderFailure =>
   new ProviderFailure("invalid", `The SAML response ${complaint}.`);
 
-function ourSide(publicUrl: string, provider: SamlProvider) {
+function ourSide(
+  publicUrl: string,
+  provider: SamlProvider,
+): Pick<SamlConfig, "issuer" | "callbackUrl" | "identifierFormat" | "wantAssertionsSigned"> {
   return {
     issuer: metadataUrlOf(publicUrl, provider),
     callbackUrl: callbackUrlOf(publicUrl, provider),

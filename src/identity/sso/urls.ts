@@ -1,3 +1,4 @@
+import { isLoopback } from "../../config/loopback.js";
 import { invalidField } from "../../errors/refusal.js";
 
 /** Undefined for what is not an absolute URL, or has a user name or password in it. */
@@ -5,8 +6,6 @@ export function parseUrl(text: string): URL | undefined {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   return url && !url.username && !url.password ? url : undefined;
 }
-
-export const isLoopback = ({ hostname }: URL): boolean => /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 
 /** Whether what is sent there stays private on the way. */
 export const isProtected = (url: URL): boolean =>

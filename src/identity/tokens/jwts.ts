@@ -65,8 +65,12 @@ export function createJwts(keys: SigningKeys, { issuer, audience, scope }: Ident
       const key = published.find(({ id }) => id === kid);
       if (!key) return undefined;
       const { payload } = await jose.jwtVerify<AccessClaims>(token, key.publicKey, {
-        ...{ issuer, audience, algorithms: ["EdDSA"], typ: ACCESS_TYPE },
-        ...{ requiredClaims: ["sub", "jti", "exp"], currentDate: new Date(clock()) },
+        issuer,
+        audience,
+        algorithms: ["EdDSA"],
+        typ: ACCESS_TYPE,
+        requiredClaims: ["sub", "jti", "exp"],
+        currentDate: new Date(clock()),
       });
       const verified = { claims: payload, keyId: key.id, expiresAt: Number(payload.exp) * SECOND_MS };
       remembered.set(token, verified);

@@ -6,7 +6,7 @@ import { X509CertificateGenerator } from "@peculiar/x509";
 import samlify from "samlify";
 
 const { binding } = samlify.Constants.namespace;
-export const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
+const PERSISTENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent";
 
 // samlify wants an XSD validator for what it reads, and has none of its own.
 samlify.setSchemaValidator({ validate: async () => "not checked" });
