@@ -1,4 +1,4 @@
-// npm run bench [-- suite ...] [--rounds 3] [--seconds 10] [--works REGEX] [--chart FILE]
+// npm run bench [-- suite ...] [--rounds 3] [--seconds 8] [--works REGEX] [--chart FILE]
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
@@ -19,7 +19,7 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     rounds: { type: "string", default: "3" },
-    seconds: { type: "string", default: "10" },
+    seconds: { type: "string", default: "8" },
     works: { type: "string", default: "" },
     "memory-requests": { type: "string", default: "2000000" },
     "access-tokens": { type: "string", default: "10000" },
@@ -40,7 +40,7 @@ if (!existsSync(`${folder}node_modules`))
 const options = {
   rounds: Number(values.rounds),
   seconds: Number(values.seconds),
-  warmSeconds: 8,
+  warmSeconds: 6,
   works: new RegExp(values.works),
   accessTokens: Number(values["access-tokens"]),
   memoryRequests: Number(values["memory-requests"]),

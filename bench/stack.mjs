@@ -84,7 +84,7 @@ export async function openStack() {
         const lines = (await metrics()).split("\n").filter((line) => line.startsWith("usm_") && pattern.test(line));
         return lines.reduce((sum, line) => sum + Number(line.split(" ").at(-1)), 0);
       },
-      residentMb: () => /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))[1] / 1024,
+      residentMb: () => /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))[1] * 0.001024,
     };
   }
 
