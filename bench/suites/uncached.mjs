@@ -10,6 +10,8 @@ export async function measure(stack, options) {
   for (const count of [100_000, 1_000_000].filter((count) => options.works.test(`${count} sessions`))) {
     const usm = await stack.startUsm();
     await seedSessions(usm.sql, { users: count / 10, sessions: count });
+    const [size] = await usm.sql`select pg_table_size('sessions') as heap, pg_indexes_size('sessions') as indexes`;
+    console.error(`  bytes for each of ${count} sessions: ${size.heap / count} and ${size.indexes / count} of indexes`);
     const url = `${usm.url}/usm/session/validate`;
     works.floor ??= await floorOf(stack, url, validateSession);
     works[`${count} sessions`] = async (seconds) => {
