@@ -97,7 +97,7 @@ export function compileUsmReader(type: DescMessage, prefix = ""): (json: Fields)
 }
 
 /** A quicker `create(type)`, which walks the descriptor on each call. */
-function compileBlank(type: DescMessage): () => Fields {
+export function compileBlank(type: DescMessage): () => Fields {
   const template: Fields = { ...create(type) };
   const lists = type.fields.filter(({ fieldKind }) => fieldKind === "list").map(({ localName }) => localName);
   return () => {

@@ -15,7 +15,16 @@ import type { Endpoint } from "./endpoints.js";
 import { type Call, newCall } from "./handlers.js";
 import { type HttpRequest, headerOf, type Route } from "./http.js";
 import { MAX_BODY_BYTES, readBody } from "./read-body.js";
-import { decodeMessage, type Framing, frame, framingOf, maxRequestBytes, toConnectError, unframe } from "./rpc-wire.js";
+import {
+  compileDecoder,
+  type Decoder,
+  type Framing,
+  frame,
+  framingOf,
+  maxRequestBytes,
+  toConnectError,
+  unframe,
+} from "./rpc-wire.js";
 
 // connect-node speaks the three protocols, but the request message is decoded here and connect-node is handed an empty
 // one. Its own decoding errors would have no tag, would quote the input, and for bad binary would be a 500.
@@ -38,7 +47,7 @@ async function decompress(payload: Buffer, encoding: string | undefined): Promis
   }
 }
 
-async function readRequest(endpoint: Endpoint, request: HttpRequest, framing: Framing): Promise<Fields> {
+async function readRequest(decode: Decoder, request: HttpRequest, framing: Framing): Promise<Fields> {
   const { headers } = request;
   const body = await readBody(request, headers["content-length"], maxRequestBytes(framing));
   const encoding = framing.framed
@@ -48,7 +57,7 @@ async function readRequest(endpoint: Endpoint, request: HttpRequest, framing: Fr
     ? unframe(body)
     : { payload: body, compressed: encoding !== undefined && encoding !== "identity" };
   const bytes = compressed ? await decompress(payload, encoding) : payload;
-  return decodeMessage(endpoint.operation.method.input, bytes, framing.binary);
+  return decode(bytes, framing.binary);
 }
 
 function emptyMessage({ framed, binary }: Framing): Buffer {
@@ -103,6 +112,7 @@ function createHandler(endpoint: Endpoint, toRefusal: ToRefusal, stopping: Abort
 /** An operation over the Connect protocol, gRPC and gRPC-Web. */
 export function connectRoute(endpoint: Endpoint, deps: { toRefusal: ToRefusal; stopping: AbortSignal }): Route {
   const handler = createHandler(endpoint, deps.toRefusal, deps.stopping);
+  const decode = compileDecoder(endpoint.operation.method.input);
   // Every call in flight listens to it.
   setMaxListeners(0, deps.stopping);
   return {
@@ -118,7 +128,7 @@ export function connectRoute(endpoint: Endpoint, deps: { toRefusal: ToRefusal; s
       }
       // Without a framing connect-node refuses the content type before it looks at the body.
       const framing = framingOf(httpRequest.headers["content-type"]) ?? { framed: false, binary: true };
-      const request = await readRequest(endpoint, httpRequest, framing).catch((error) =>
+      const request = await readRequest(decode, httpRequest, framing).catch((error) =>
         deps.toRefusal(error, call.cause.requestId),
       );
       contextValues.set(decodedKey, { call, request });

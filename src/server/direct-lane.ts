@@ -16,7 +16,7 @@ import { type Call, newCall } from "./handlers.js";
 import { headerOf, type Route, send } from "./http.js";
 import { readBody } from "./read-body.js";
 import {
-  decodeMessage,
+  compileDecoder,
   FRAME_HEADER_BYTES,
   type Framing,
   maxRequestBytes,
@@ -69,6 +69,7 @@ function asPlainCall(method: unknown, headers: IncomingHttpHeaders): PlainCall |
 /** `fallback` is the same method through connect-node, for every call that is not plain. */
 export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRefusal): DirectLane {
   const { input, output } = endpoint.operation.method;
+  const decode = compileDecoder(input);
   const writeBinary = compileBinaryWriter(output);
   const writeJson = compileJsonWriter(output, "proto");
 
@@ -91,7 +92,7 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
       const body = await readBody(source, call.headers["content-length"], maxRequestBytes(plain));
       const framed = plain.framed ? unframe(body) : undefined;
       if (framed?.compressed) throw invalidField("body", "is compressed with no known encoding");
-      const response = await endpoint.invoke(decodeMessage(input, framed?.payload ?? body, plain.binary), call);
+      const response = await endpoint.invoke(decode(framed?.payload ?? body, plain.binary), call);
       if (!framed) {
         const headers = { "content-type": call.headers["content-type"], "x-request-id": requestId };
         return { status: 200, headers, body: plain.binary ? writeBinary(response) : writeJson(response) };

@@ -50,6 +50,24 @@ function sniff(socket: Socket, decide: (isHttp2: boolean) => void, seen: Buffer 
   decide(fitsPreface);
 }
 
+/**
+ * Node times out a slow HTTP/1.1 request by itself, but not a slow stream. Most requests have arrived whole by the end
+ * of the turn that they began in, and only the others get a timer.
+ */
+function createArrivalWatch(timeoutMs: number): (stream: ServerHttp2Stream) => void {
+  const fresh: ServerHttp2Stream[] = [];
+  function setTimers(): void {
+    for (const stream of fresh.splice(0)) {
+      if (stream.readableEnded || stream.destroyed) continue;
+      const timer = setTimeout(() => stream.state.remoteClose || stream.close(constants.NGHTTP2_CANCEL), timeoutMs);
+      stream.once("close", () => clearTimeout(timer));
+    }
+  }
+  return (stream) => {
+    if (fresh.push(stream) === 1) setImmediate(setTimers);
+  };
+}
+
 async function bind(server: Server, { host, port }: Settings): Promise<number> {
   try {
     await once(server.listen({ host, port, backlog: 4096 }), "listening");
@@ -83,6 +101,7 @@ export async function openListener(settings: Settings): Promise<Listener> {
   http1.emit("listening");
 
   const http2 = createHttp2Server({ settings: { maxConcurrentStreams: 1024 } });
+  const watchArrival = createArrivalWatch(requestTimeout);
   http2.on("session", (session) => {
     sessions.add(session);
     session.once("close", () => sessions.delete(session));
@@ -129,12 +148,7 @@ export async function openListener(settings: Settings): Promise<Listener> {
         application.request(request, response);
       });
       http2.on("stream", (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _flags: number, raw: string[]) => {
-        // Node times out a slow HTTP/1.1 request by itself, but not a slow stream.
-        const timer = setTimeout(
-          () => stream.state.remoteClose || stream.close(constants.NGHTTP2_CANCEL),
-          requestTimeout,
-        );
-        stream.on("error", ignore).on("close", () => clearTimeout(timer));
+        watchArrival(stream.on("error", ignore));
         if (application.stream(stream, headers)) return;
         application.request(new Http2ServerRequest(stream, headers, {}, raw), new Http2ServerResponse(stream));
       });

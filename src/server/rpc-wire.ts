@@ -1,9 +1,10 @@
-import { type DescMessage, fromBinary, fromJson, type JsonObject } from "@bufbuild/protobuf";
+import { type DescMessage, fromJson, type JsonObject } from "@bufbuild/protobuf";
 import { ConnectError } from "@connectrpc/connect";
 import { codeFromString } from "@connectrpc/connect/protocol-connect";
 import { ErrorDetailSchema } from "../../gen/usm/v1/errors_pb.js";
 import { assertKnownEnums } from "../contract/check-enums.js";
 import type { Fields } from "../contract/check-input.js";
+import { compileBinaryReader } from "../contract/read-binary.js";
 import { catalogue } from "../errors/catalogue.js";
 import { invalidField, Refusal } from "../errors/refusal.js";
 import { parseJsonBody } from "./parse-json-body.js";
@@ -46,16 +47,21 @@ export function unframe(body: Buffer): { payload: Buffer; compressed: boolean } 
   return { payload: body.subarray(FRAME_HEADER_BYTES), compressed: body[0] === 1 };
 }
 
-export function decodeMessage(type: DescMessage, payload: Buffer, binary: boolean): Fields {
-  const json = binary ? undefined : (parseJsonBody(payload, undefined) as JsonObject);
-  if (json) assertKnownEnums(type, json);
-  try {
-    return json ? fromJson(type, json, { ignoreUnknownFields: true }) : fromBinary(type, payload);
-  } catch (error) {
-    // The library's message quotes the value, which may be a secret.
-    const field = /^cannot decode field [\w.]*\.(\w+) /.exec((error as Error).message)?.[1];
-    throw invalidField(field ?? "body", field ? "has a value of the wrong type" : `is not a valid ${type.typeName}`);
-  }
+export type Decoder = (payload: Buffer, binary: boolean) => Fields;
+
+export function compileDecoder(type: DescMessage): Decoder {
+  const readBinary = compileBinaryReader(type);
+  return (payload, binary) => {
+    const json = binary ? undefined : (parseJsonBody(payload, undefined) as JsonObject);
+    if (json) assertKnownEnums(type, json);
+    try {
+      return json ? fromJson(type, json, { ignoreUnknownFields: true }) : readBinary(payload);
+    } catch (error) {
+      // The library's message quotes the value, which may be a secret.
+      const field = /^cannot decode field [\w.]*\.(\w+) /.exec((error as Error).message)?.[1];
+      throw invalidField(field ?? "body", field ? "has a value of the wrong type" : `is not a valid ${type.typeName}`);
+    }
+  };
 }
 
 export function toConnectError(refusal: Refusal, requestId: string): ConnectError {

@@ -1,7 +1,8 @@
-import { create, type DescMessage, ScalarType, toBinary, toJsonString } from "@bufbuild/protobuf";
+import { create, type DescMessage, fromBinary, ScalarType, toBinary, toJsonString } from "@bufbuild/protobuf";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { isTimestamp, operations } from "../../src/contract/operations.js";
+import { compileBinaryReader } from "../../src/contract/read-binary.js";
 import { toTimestamp } from "../../src/contract/times.js";
 import { compileBinaryWriter } from "../../src/contract/write-binary.js";
 import { compileJsonWriter, jsonTime } from "../../src/contract/write-json.js";
@@ -29,7 +30,9 @@ function messages(type: DescMessage) {
   return fc.record(Object.fromEntries(fields), { requiredKeys: [], noNullPrototype: true });
 }
 
-describe.each(operations.filter(({ method }) => method.name === "Validate"))("the answer of $name", ({ method }) => {
+const validations = operations.filter(({ method }) => method.name === "Validate");
+
+describe.each(validations)("the answer of $name", ({ method }) => {
   it("is written byte for byte as protobuf-es writes it", () => {
     const [writeBinary, writeJson] = [compileBinaryWriter(method.output), compileJsonWriter(method.output, "proto")];
     const property = fc.property(messages(method.output), (fields) => {
@@ -39,6 +42,25 @@ describe.each(operations.filter(({ method }) => method.name === "Validate"))("th
     });
     fc.assert(property, { seed: 1, numRuns: 300 });
   });
+});
+
+it.each(validations)("reads a request of $name, or refuses it, as protobuf-es does", ({ method }) => {
+  const read = compileBinaryReader(method.input);
+  const outcome = (decode) => {
+    try {
+      return { ...decode() };
+    } catch {
+      return "refused";
+    }
+  };
+  const field = fc.tuple(fc.constantFrom(0x0a, 0x12, 0x1a, 0x22, 0x2a, 0x7a, 0x08), fc.string({ maxLength: 9 }));
+  const encode = ([tag, text]) => [tag, text.length, ...Buffer.from(text)];
+  const wellFormed = fc.array(field, { maxLength: 4 }).map((fields) => fields.flatMap(encode));
+  const property = fc.property(wellFormed, fc.oneof(fc.constant([]), fc.uint8Array({ maxLength: 3 })), (head, tail) => {
+    const bytes = Buffer.from([...head, ...tail]);
+    expect(outcome(() => read(bytes))).toEqual(outcome(() => fromBinary(method.input, bytes)));
+  });
+  fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 it("writes a time as Date does", () => {
