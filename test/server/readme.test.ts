@@ -1,4 +1,5 @@
-import { execFileSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -12,7 +13,7 @@ const read = (file: string) => readFileSync(join(packageRoot, file), "utf8");
 describeWith("curl", "the README", () => {
   it("has a first example that does what it says, against what npm start runs", async () => {
     const cwd = mkdtempSync(join(tmpdir(), "usm-readme-"));
-    const [, program, ...args] = JSON.parse(read("package.json")).scripts.start.split(" ");
+    const [program, ...args] = JSON.parse(read("package.json")).scripts.start.split("node ")[1].split(" ");
     const server = spawnServer({}, [join(packageRoot, program), ...args], { cwd });
     onTestFinished(() => server.stop().then(() => rmSync(cwd, { recursive: true })));
     const example = [...read("README.md").matchAll(/```sh\n(.*?)```/gs)].find(([, code]) => code.includes("curl -"))[1];
@@ -27,4 +28,20 @@ describeWith("curl", "the README", () => {
       { error: { http_status: 401, major: { tag: "invalid-api-key" }, details: { reason: "revoked" } } },
     ]);
   });
+});
+
+it("stops the service when npm start gets a SIGTERM", async () => {
+  const folder = mkdtempSync(join(tmpdir(), "usm-start-"));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  const env = { PATH: process.env.PATH, USM_PORT: "0", USM_DATA_DIR: folder };
+  const npm = spawn("npm", ["start", "--ignore-scripts", "--no-update-notifier"], { cwd: packageRoot, env });
+  let log = "";
+  npm.stdout.resume();
+  npm.stderr.on("data", (chunk) => {
+    log += chunk;
+  });
+  await expect.poll(() => log, { timeout: 40_000 }).toContain('"listening"');
+  npm.kill("SIGTERM");
+  await once(npm, "close");
+  expect(log).toContain('"stopping"');
 });
