@@ -1,6 +1,6 @@
 import { basename, dirname, resolve } from "node:path";
 import { type Command, InvalidArgumentError } from "commander";
-import { DEFAULT_DATA_DIR, DEFAULT_PORT } from "../config/defaults.js";
+import { ADMIN_TOKEN_FILE, DEFAULT_DATA_DIR, DEFAULT_PORT } from "../config/defaults.js";
 import { type Environment, readEnvironment } from "../config/environment.js";
 import { isLoopback } from "../config/loopback.js";
 import { StartupError } from "../startup-error.js";
@@ -81,7 +81,7 @@ async function findAdminToken(baseUrl: string, profileFile: string | undefined, 
   if (!isLoopback(new URL(baseUrl))) {
     throw usageError(`${need}: a token in a local data folder is never sent to another machine, such as ${baseUrl}.`);
   }
-  const file = resolve(env.text("USM_DATA_DIR") ?? DEFAULT_DATA_DIR, "admin-token");
+  const file = resolve(env.text("USM_DATA_DIR") ?? DEFAULT_DATA_DIR, ADMIN_TOKEN_FILE);
   const token = await readToken(file);
   if (!token) throw usageError(`${need}, or set USM_DATA_DIR to the server's data folder: there is no ${file}.`);
   return token;

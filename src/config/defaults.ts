@@ -2,3 +2,4 @@
 
 export const DEFAULT_PORT = 8080;
 export const DEFAULT_DATA_DIR = ".usm";
+export const ADMIN_TOKEN_FILE = "admin-token";

@@ -1,3 +1,4 @@
+import { ADMIN_TOKEN_FILE } from "../config/defaults.js";
 import type { Settings } from "../config/settings.js";
 import { openDataFolder } from "../data-folder/open.js";
 import type { Access } from "../foundation.js";
@@ -12,7 +13,7 @@ export async function openAccess(settings: Settings): Promise<Access & { close()
   try {
     return {
       secret: secret ?? (await folder.secret(SECRET_FILE)),
-      adminToken: adminToken ?? (await folder.secret("admin-token")),
+      adminToken: adminToken ?? (await folder.secret(ADMIN_TOKEN_FILE)),
       databaseUrl: (await folder.startPostgres()).url,
       close: folder.close,
     };

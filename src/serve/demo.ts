@@ -1,4 +1,5 @@
 import { join, resolve } from "node:path";
+import { ADMIN_TOKEN_FILE } from "../config/defaults.js";
 import type { Core } from "../core.js";
 import { findOrg } from "../directory/org-store.js";
 import { findUserByEmail } from "../directory/user-store.js";
@@ -37,7 +38,7 @@ export async function demoGreeting(core: Core, url: string): Promise<string> {
   if (settings.databaseUrl) return "--demo makes its user only in the embedded database, so none was made.\n";
   const { email, passcode, orgcode } = await ensureDemo(core);
   const base = url.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//localhost:");
-  const tokenHome = settings.adminToken ? "USM_ADMIN_TOKEN" : join(resolve(settings.dataDir), "admin-token");
+  const tokenHome = settings.adminToken ? "USM_ADMIN_TOKEN" : join(resolve(settings.dataDir), ADMIN_TOKEN_FILE);
   return [
     "",
     `USM is ready at ${base}. The demo user owns the verified org ${orgcode}. Log in:`,
