@@ -1,13 +1,18 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { OUTWAIT_MS } from "../../src/revocation/lease.js";
 import { A, B, type Cluster } from "./cluster.js";
 import { type Credential, type History, outcomeOf } from "./history.js";
 import type { Reply } from "./instance.js";
+import type { Revocation, Write } from "./stage.js";
 import { until } from "./until.js";
-import type { Revocation, Write } from "./ways.js";
 
 export type Clients = ReturnType<typeof createClients>;
 
 const VALIDATORS_PER_INSTANCE = 2;
+/** The refusals of a repeated call that carry the guarantee as a success does. */
+const AS_GOOD_AS_DONE = ["session-doomed", "revoked"];
+
+const isSuccess = ({ status }: Reply) => status >= 200 && status < 300;
 
 /** The calls that clients make, each written into `history`. `pick(n)` is a seeded choice below n. */
 export function createClients(cluster: Cluster, history: History, pick: (below: number) => number) {
@@ -31,7 +36,7 @@ export function createClients(cluster: Cluster, history: History, pick: (below: 
     });
     const repeated = attempts > 1;
     // A repeat may find its work done, and then leaves no audit row of its own.
-    if (reply.status === 200 && !repeated) history.writes.push({ path, requestId: reply.requestId });
+    if (isSuccess(reply) && !repeated) history.writes.push({ path, requestId: reply.requestId });
     return { ...reply, repeated };
   }
 
@@ -48,18 +53,20 @@ export function createClients(cluster: Cluster, history: History, pick: (below: 
   function writer(via?: number[]): Write {
     return async (path, body, options) => {
       const reply = await insist(path, body, options?.onTrueClock ? [A] : (via ?? eitherFirst()));
-      if (reply.status !== 200) throw failure(path, reply);
+      if (!isSuccess(reply)) throw failure(path, reply);
       return reply.data;
     };
   }
 
   /** Tells whether the call had to be repeated. */
-  async function revoke({ path, body }: Revocation, victim: Credential, via = eitherFirst()) {
+  async function revoke({ path, body, status: expected }: Revocation, victim: Credential, via = eitherFirst()) {
     victim.revokeBegan = performance.now();
     const reply = await insist(path, body, via);
     const { status, tag, repeated } = reply;
-    const wasDone = repeated && ["session-doomed", "revoked"].includes(tag);
-    if (status !== 200 && !wasDone) throw failure(path, reply);
+    const foundDone = repeated && status >= 400 && status < 500;
+    if (!foundDone && (expected ? status !== expected : !isSuccess(reply))) throw failure(path, reply);
+    // An attempt that got no answer took effect, and binds every instance within a lease.
+    if (foundDone && !AS_GOOD_AS_DONE.includes(tag)) await sleep(OUTWAIT_MS);
     victim.revokeReturned = performance.now();
     return repeated;
   }

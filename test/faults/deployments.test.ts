@@ -7,7 +7,7 @@ import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import { startService } from "../support/service.js";
 import { A, type Cluster, startCluster } from "./cluster.js";
-import { makeCertificate, startPgBouncer, startSentinel } from "./deployments.js";
+import { makeCertificate, startPgBouncer, startSentinel, tlsArguments } from "./deployments.js";
 import { PATIENT, SEED } from "./fault-suite.js";
 import { startProxy } from "./proxy.js";
 import { REACH_FAULTS, untilDegraded, untilTrusted } from "./redis-faults.js";
@@ -30,20 +30,27 @@ async function redisWith(args: string[] = []) {
 
 describeWith(["redis-server", "openssl"], "Redis over TLS", () => {
   it("serves a user who has only the documented commands, if its certificate is trusted", PATIENT, async () => {
-    const { cert, key } = makeCertificate();
-    const port = await freePort();
-    const tls = ["--tls-port", `${port}`, "--tls-cert-file", cert, "--tls-key-file", key, "--tls-auth-clients", "no"];
-    const redis = await redisWith(tls);
+    const [certificate, port] = [makeCertificate(), await freePort()];
+    const redis = await redisWith(tlsArguments(port, certificate));
     const rights = "~usm:* +info +select +mget +set +del +incr +expire".split(" ");
     await redis.command("ACL", "SETUSER", "usm", "on", ">p@ss/word", ...rights);
     const REDIS_URL = `rediss://usm:p%40ss%2Fword@localhost:${port}/2`;
-    const cluster = await clusterWith({ REDIS_URL, NODE_EXTRA_CA_CERTS: cert });
+    const cluster = await clusterWith({ REDIS_URL, NODE_EXTRA_CA_CERTS: certificate.cert });
     expect((await createWaves(cluster, { seed: SEED, ways: FEW_WAYS })()).violations).toEqual([]);
     expect(await redis.command("INFO", "keyspace")).toMatch(/^# Keyspace\s+db2:\S+\s*$/);
 
     await cluster.restart(A, { variables: { NODE_EXTRA_CA_CERTS: "" } });
     await untilDegraded(cluster, [A]);
     await until("the log says why", () => /self.signed certificate/.test(cluster.instances[A].output.stderr));
+  });
+
+  it("is found through a Sentinel that speaks TLS too", PATIENT, async () => {
+    const [certificate, port] = [makeCertificate(), await freePort()];
+    await redisWith(tlsArguments(port, certificate));
+    const sentinel = await startSentinel(port, "watch", certificate);
+    const REDIS_URL = `rediss+sentinel://localhost:${sentinel}/main?sentinel_password=watch`;
+    const cluster = await clusterWith({ REDIS_URL, NODE_EXTRA_CA_CERTS: certificate.cert });
+    expect((await createWaves(cluster, { seed: SEED, ways: FEW_WAYS })()).violations).toEqual([]);
   });
 });
 

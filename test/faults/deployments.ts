@@ -42,22 +42,36 @@ export function makeCertificate() {
   const folder = temporaryFolder();
   const [cert, key] = [join(folder, "cert.pem"), join(folder, "key.pem")];
   const kind = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1".split(" ");
-  const name = ["-subj", "/CN=localhost", "-addext", "subjectAltName=DNS:localhost"];
+  const name = ["-subj", "/CN=localhost", "-addext", "subjectAltName=DNS:localhost,IP:127.0.0.1"];
   execFileSync("openssl", [...kind, ...name, "-out", cert, "-keyout", key], { stdio: "pipe" });
   return { cert, key };
 }
 
-/** One Sentinel, with a password, that watches the primary as `main`. Returns its port once it knows a replica. */
-export async function startSentinel(primaryPort: number, password: string) {
+/** The arguments with which a Redis server or Sentinel speaks TLS on `port`, and trusts its own certificate. */
+export function tlsArguments(port: number, { cert, key }: ReturnType<typeof makeCertificate>) {
+  const files = ["--tls-cert-file", cert, "--tls-key-file", key, "--tls-ca-cert-file", cert];
+  return ["--tls-port", `${port}`, ...files, "--tls-auth-clients", "no"];
+}
+
+/**
+ * One Sentinel, with a password, that watches the primary as `main`. Returns its port once it knows a replica or, with
+ * a certificate, once it listens for TLS alone.
+ */
+export async function startSentinel(
+  primaryPort: number,
+  password: string,
+  certificate?: ReturnType<typeof makeCertificate>,
+) {
   const port = await freePort();
-  const config = `port ${port}
+  const tls = certificate ? [...tlsArguments(port, certificate), "--tls-replication", "yes"] : [];
+  const config = `port ${certificate ? 0 : port}
 bind 127.0.0.1
 requirepass ${password}
 sentinel monitor main 127.0.0.1 ${primaryPort} 1
 sentinel down-after-milliseconds main 2000
 sentinel failover-timeout main 5000
 `;
-  await runWithConfig("redis-server", config, ["--sentinel"], /\+slave /);
+  await runWithConfig("redis-server", config, ["--sentinel", ...tls], certificate ? /\+monitor / : /\+slave /);
   return port;
 }
 

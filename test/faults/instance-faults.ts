@@ -1,5 +1,6 @@
 import { expect } from "vitest";
 import { A, B, type Cluster } from "./cluster.js";
+import type { History } from "./history.js";
 import { expectOutwaited, type Fault, untilTrusted } from "./redis-faults.js";
 import { until } from "./until.js";
 import type { Script, WaveResult } from "./waves.js";
@@ -25,8 +26,11 @@ export function crossedLinks({ redisLinks, postgresLinks }: Cluster, lose: "cut"
   };
 }
 
+const hasUnavailable = ({ validations }: Pick<History, "validations">) =>
+  validations.some(({ outcome }) => outcome === "unavailable");
+
 function expectUnavailable(result: WaveResult) {
-  expect(result.validations.some(({ outcome }) => outcome === "unavailable")).toBe(true);
+  expect(hasUnavailable(result)).toBe(true);
   return result;
 }
 
@@ -76,7 +80,9 @@ export const INSTANCE_FAULTS: Record<string, Fault> = {
 function restartingPostgres(signal: "SIGINT" | "SIGQUIT"): Fault {
   return async (cluster, wave) => {
     const { epoch } = await cluster.cacheState();
-    const during = () => cluster.database.restart(signal);
+    // A quick restart can pass within a lease, with every validation answered from the cache.
+    const during = (history: History) =>
+      cluster.database.restart(signal, () => until("a validation gets a 503", () => hasUnavailable(history)));
     return expectUnavailable(await wave({ during, after: () => untilTrusted(cluster, epoch) }));
   };
 }

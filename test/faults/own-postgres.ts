@@ -1,4 +1,4 @@
-import { mkdtemp, readFile, rm } from "node:fs/promises";
+import { mkdtemp, readFile, rename, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { openDataFolder } from "../../src/data-folder/open.js";
@@ -13,10 +13,16 @@ export async function startOwnPostgres() {
   return {
     url,
     directory,
-    /** SIGINT is a clean shutdown. SIGQUIT is a crash: the next start recovers from the log. */
-    async restart(signal: "SIGINT" | "SIGQUIT") {
+    /**
+     * SIGINT is a clean shutdown. SIGQUIT is a crash: the next start recovers from the log. It stays down until
+     * `whileDown` has returned, because it cannot start without its configuration file.
+     */
+    async restart(signal: "SIGINT" | "SIGQUIT", whileDown = async () => {}) {
       const [pid] = await status();
+      const config = join(directory, "postgresql.conf");
+      await rename(config, `${config}.aside`);
       process.kill(Number(pid), signal);
+      await whileDown().finally(() => rename(`${config}.aside`, config));
       await until("Postgres is back", async () => {
         const lines = await status();
         return lines[0] !== pid && lines[7].trim() === "ready";

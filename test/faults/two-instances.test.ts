@@ -1,6 +1,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
+import { LEASE_MS } from "../../src/revocation/lease.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
 import { type Service, startService } from "../support/service.js";
@@ -121,6 +122,21 @@ describeWith("redis-server", "two instances on one Redis", () => {
     await a.sql.unsafe(restore);
     await b.core.jobs.run("cache-heartbeat");
     expect((await validate(b, guid)).tag).toBe("session-not-found");
+  });
+
+  it.each(["performance", "Date"])("lose the lease when only the clock of %s shows it run out", async (clock) => {
+    const { a, b, user } = await startPair();
+    await untilCached(b, await a.login(user));
+    await b.core.jobs.stop();
+    const times = { performance: performance.now(), Date: Date.now() };
+    vi.spyOn(performance, "now").mockImplementation(() => times.performance);
+    vi.spyOn(Date, "now").mockImplementation(() => times.Date);
+    onTestFinished(() => void vi.restoreAllMocks());
+    await until("the lease is renewed", () => b.core.leases.heartbeat().then(b.core.leases.current));
+    times[clock] += LEASE_MS - 1;
+    expect(b.core.leases.current()).toBeDefined();
+    times[clock] += 2;
+    expect(b.core.leases.current()).toBeUndefined();
   });
 
   it("stop waiting for leases once Redis has been gone for a while, and take it up again", async () => {

@@ -2,14 +2,15 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { type Clients, createClients } from "./clients.js";
 import type { Cluster } from "./cluster.js";
 import { type Credential, check, type History } from "./history.js";
-import { asSession, type Holdings, login, newKey, type Revocation, type Stage, userOf, WAYS } from "./ways.js";
+import { asSession, type Holdings, login, newKey, type Revocation, type Stage, userOf } from "./stage.js";
+import { WAYS } from "./ways.js";
 
 /** When a fault does what, in the course of a wave. */
 export interface Script {
   /** Every credential is cached on both instances, and none is revoked yet. */
   before?(): unknown;
   /** Runs beside the revokes, from the moment that a seeded number of them have begun. */
-  during?(): unknown;
+  during?(history: History): unknown;
   /** Every revoke has returned, and the validations that follow it are on their way. */
   onReturned?(): unknown;
   /** Every revoke has returned and been tried on both instances. Puts things right, or breaks them further. */
@@ -93,7 +94,7 @@ export function createWaves(cluster: Cluster, { seed, ways = Object.keys(WAYS) }
     try {
       await before?.();
       const arrive = async () => credentials.push(...(await newcomers(via)));
-      await Promise.all([later().then(during), arrive(), ...plans.map(revoke)]);
+      await Promise.all([later().then(() => during?.(history)), arrive(), ...plans.map(revoke)]);
       await after?.();
       await clients.readBack(credentials);
     } finally {
