@@ -1,8 +1,12 @@
 import { join, resolve } from "node:path";
+import type { Cause } from "../audit/event.js";
 import { ADMIN_TOKEN_FILE } from "../config/defaults.js";
 import type { Core } from "../core.js";
 import { findOrg } from "../directory/org-store.js";
+import { findStanding } from "../directory/standing-store.js";
 import { findUserByEmail } from "../directory/user-store.js";
+import { catalogue } from "../errors/catalogue.js";
+import { Refusal } from "../errors/refusal.js";
 import { newId } from "../secrets/ids.js";
 
 interface Demo {
@@ -11,24 +15,55 @@ interface Demo {
   readonly orgcode: string;
 }
 
+const ROLLED_BACK = new Error("A rehearsal keeps nothing.");
+
+/** Refuses as a login with the user's first passcode would, and leaves neither a session nor an audit row. */
+async function rehearseLogin({ ledger, openSession }: Core, cause: Cause, id: string): Promise<void> {
+  try {
+    await ledger.change(cause, async (change) => {
+      const user = { id, passcodeVersion: 1 };
+      await openSession(change, { user, origin: "usm", amr: ["pwd"], ttlSeconds: 60, sliding: false });
+      throw ROLLED_BACK;
+    });
+  } catch (error) {
+    if (error !== ROLLED_BACK) throw error;
+  }
+}
+
 /**
- * Finds or makes the demo user and org. The passcode comes from the database's random key, so a restart prints the same
- * one without storing it or ending sessions. If someone has changed that user, the next number is taken.
+ * Finds or makes one demo user and org. The passcode comes from the database's random key, so a restart prints the same
+ * one without storing it or ending sessions. Undefined, or a refusal, if they are not what the greeting says.
  */
-async function ensureDemo({ db, keyring, users, orgs }: Core): Promise<Demo> {
+async function demoWith(core: Core, suffix: string): Promise<Demo | undefined> {
+  const { db, keyring, users, orgs, lockout, passwordStores } = core;
   const cause = { requestId: newId("job"), by: { type: "system" }, reason: "demo" } as const;
+  const [id, orgcode] = [`usr_demo${suffix}`, `DEMO${suffix}`];
+  const usual = `demo${suffix}@example.com`;
+  const email = (await passwordStores.find(usual)) ? `demo@demo${suffix}.example.com` : usual;
+  const passcode = keyring.mac("demo", email).toString("hex").slice(0, 24);
+  await passwordStores.assertLocal(email);
+  await lockout.assertOpen(email);
+
+  const user =
+    (await findUserByEmail(db, email)) ?? (await users.create(cause, { id, email, passcode, verified: true }));
+  if (user.id !== id) return undefined;
+  await rehearseLogin(core, cause, id);
+  if (!(await findOrg(db, { orgcode }))) await orgs.create(cause, { orgcode, ownerId: id, verified: true });
+  const standing = await findStanding(db, id, orgcode);
+  return standing?.orgStatus === "verified" && standing.roles.includes("owner")
+    ? { email, passcode, orgcode }
+    : undefined;
+}
+
+/** What someone has done to a demo user or org is left as it is, and the next number is taken. */
+async function ensureDemo(core: Core): Promise<Demo> {
   for (let number = 1; ; number++) {
-    const suffix = number === 1 ? "" : `${number}`;
-    const [email, orgcode] = [`demo${suffix}@example.com`, `DEMO${suffix}`];
-    const passcode = keyring.mac("demo", email).toString("hex").slice(0, 24);
-    const id = `usr_demo${suffix}`;
-    const user =
-      (await findUserByEmail(db, email)) ?? (await users.create(cause, { id, email, passcode, verified: true }));
-    if (user.id !== id || user.passcodeVersion !== 1 || user.status !== "verified" || user.emailStatus !== "verified")
-      continue;
-    const org =
-      (await findOrg(db, { orgcode })) ?? (await orgs.create(cause, { orgcode, ownerId: id, verified: true }));
-    if (org.status === "verified" && !org.requireMfa && !org.requireSso) return { email, passcode, orgcode };
+    try {
+      const demo = await demoWith(core, number === 1 ? "" : `${number}`);
+      if (demo) return demo;
+    } catch (error) {
+      if (!(error instanceof Refusal) || catalogue[error.tag].status >= 500) throw error;
+    }
   }
 }
 
@@ -38,12 +73,14 @@ export async function demoGreeting(core: Core, url: string): Promise<string> {
   if (settings.databaseUrl) return "--demo makes its user only in the embedded database, so none was made.\n";
   const { email, passcode, orgcode } = await ensureDemo(core);
   const base = url.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//localhost:");
+  // A shell takes the brackets of an IPv6 address for a pattern.
+  const target = `${base}/usm/session/create`.replace(/^.*\[.*$/, "'$&'");
   const tokenHome = settings.adminToken ? "USM_ADMIN_TOKEN" : join(resolve(settings.dataDir), ADMIN_TOKEN_FILE);
   return [
     "",
     `USM is ready at ${base}. The demo user owns the verified org ${orgcode}. Log in:`,
     "",
-    `  curl -sS ${settings.tls ? "-k " : ""}${base}/usm/session/create -d '${JSON.stringify({ email, passcode })}'`,
+    `  curl -sS ${settings.tls ? "-k " : ""}${target} -d '${JSON.stringify({ email, passcode })}'`,
     "",
     `The operator's token is in ${tokenHome}.`,
     "",
