@@ -1,4 +1,5 @@
-import type { IncomingMessage } from "node:http";
+import type { ClientRequest, IncomingMessage } from "node:http";
+import type { TLSSocket } from "node:tls";
 import type { Connection } from "./connection.js";
 import { type Envelope, type Json, parseEnvelope } from "./envelope.js";
 import { CommandError, ExitCode } from "./exit-codes.js";
@@ -15,12 +16,19 @@ function unreachable(message: string): CommandError {
   return new CommandError(message, ExitCode.unreachable);
 }
 
-function explain(error: unknown, { baseUrl }: Connection): CommandError {
+function explain(error: unknown, { socket }: ClientRequest, { baseUrl }: Connection): CommandError {
   if (error instanceof CommandError) return error;
   const { code, message } = error as NodeJS.ErrnoException;
   if (code === "ECONNREFUSED") {
     return unreachable(`Nothing listens at ${baseUrl}. Start a server with "usm serve", or name one with --base-url.`);
   }
+  if ((socket as TLSSocket | null)?.authorizationError) {
+    return unreachable(
+      `The certificate of ${baseUrl} was refused, so nothing was sent: ${message.trim()}. ` +
+        "To trust a private certificate authority, name its file in NODE_EXTRA_CA_CERTS.",
+    );
+  }
+  if (code === "EPROTO") return unreachable(`The TLS handshake with ${baseUrl} failed. Is it an http:// server?`);
   if (code === "ECONNRESET") {
     return unreachable(`${baseUrl} closed the connection before it had answered. The call may have taken effect.`);
   }
@@ -72,7 +80,7 @@ async function* exchange(
     const streamEnded = call.isStream && response.statusCode === 200 && text === "";
     if (!streamEnded) yield envelopeIn(text, response, connection);
   } catch (error) {
-    throw late ?? explain(error, connection);
+    throw late ?? explain(error, request, connection);
   } finally {
     clearTimeout(timer);
   }

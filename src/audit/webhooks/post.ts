@@ -1,5 +1,6 @@
 import { request as httpRequest, type IncomingMessage } from "node:http";
 import { request as httpsRequest } from "node:https";
+import type { TLSSocket } from "node:tls";
 import { Webhook as Signer } from "standardwebhooks";
 import { AuditEventSchema } from "../../../gen/usm/v1/audit_pb.js";
 import { SECOND_MS } from "../../clock.js";
@@ -56,7 +57,9 @@ export function postEvent({ url, secrets, event, now, timeoutMs, signal }: Attem
       request.destroy();
     }, timeoutMs);
     request.on("error", ({ code }: NodeJS.ErrnoException) => {
-      error ??= `The request failed: ${code ?? "unknown cause"}.`;
+      const isDistrusted = (request.socket as TLSSocket | null)?.authorizationError;
+      const what = isDistrusted ? "The receiver's certificate was refused" : "The request failed";
+      error ??= `${what}: ${code ?? "unknown cause"}.`;
     });
     request.on("response", (response) => {
       answer = response;
