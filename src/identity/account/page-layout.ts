@@ -1,6 +1,8 @@
 import { hash } from "node:crypto";
 import type { OutgoingHttpHeaders } from "node:http";
+import { problemHeaders } from "../http/replies.js";
 import { RawReply } from "../http/route.js";
+import { type Problem, problems } from "../problem.js";
 
 const STYLE = `
 :root { color-scheme: light dark; font: 1rem/1.5 system-ui, sans-serif }
@@ -53,4 +55,9 @@ ${html}
 </html>
 `;
   return new RawReply(status, { ...headers, ...HEADERS }, document);
+}
+
+/** A page with the status and the headers of a failure. */
+export function problemPage(page: Page, problem: Problem): RawReply {
+  return pageReply(page, problems[problem.code].status, problemHeaders(problem));
 }

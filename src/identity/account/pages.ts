@@ -1,19 +1,18 @@
 import { z } from "zod";
 import type { Identity } from "../context.js";
-import { problemHeaders } from "../http/replies.js";
 import { type ApiCall, type ApiRoute, type RawReply, route } from "../http/route.js";
 import type { MailPurpose } from "../mail/letters.js";
-import { fieldProblem, problems, toProblem } from "../problem.js";
+import { fieldProblem, type Problem } from "../problem.js";
 import { RESET_PASSWORD_PAGE, VERIFY_EMAIL_PAGE } from "../settings.js";
 import { checkMailedToken } from "./mailed-tokens.js";
-import { type Page, pageReply } from "./page-layout.js";
+import { type Page, pageReply, problemPage } from "./page-layout.js";
 import { resetPassword } from "./passwords.js";
 import { verifyEmail } from "./registration.js";
 
 const query = z.object({ token: z.string().trim().default("") });
 const body = z.object({ newPassword: z.string().default(""), repeated: z.string().default("") });
 
-type PageCall<Body> = ApiCall<undefined, Body, z.infer<typeof query>>;
+type FormCall = ApiCall<undefined, z.infer<typeof body>, z.infer<typeof query>>;
 
 /** A page that a mailed link opens. Mail scanners fetch links, so only the press of its button does anything. */
 interface LinkPage {
@@ -22,7 +21,7 @@ interface LinkPage {
   readonly purpose: MailPurpose;
   readonly form: Page;
   readonly done: Page;
-  submit(call: PageCall<z.infer<typeof body>>, identity: Identity): Promise<unknown>;
+  submit(call: FormCall, identity: Identity): Promise<unknown>;
 }
 
 const DEAD_LINK: Page = {
@@ -31,27 +30,26 @@ const DEAD_LINK: Page = {
 };
 
 function routesOf({ name, path, purpose, form, done, submit }: LinkPage): ApiRoute[] {
-  async function show(call: PageCall<unknown>, identity: Identity, page: Page, work: () => unknown): Promise<RawReply> {
-    try {
-      await identity.throttle.byIp(name, call.ip);
-      await work();
-      return pageReply(page);
-    } catch (error) {
-      const problem = toProblem(identity.core, error, call.cause.requestId);
-      if (problem.code === "auth.invalid_token") return pageReply(DEAD_LINK, 410);
-      const alert = problem.message.replace(/^newPassword/, "The new password");
-      return pageReply({ ...form, alert }, problems[problem.code].status, problemHeaders(problem));
-    }
+  function showProblem(problem: Problem): RawReply {
+    const isTokenBad = problem.code === "auth.invalid_token" || problem.options.errors?.[0]?.field === "token";
+    if (isTokenBad) return pageReply(DEAD_LINK, 410);
+    return problemPage(
+      { ...form, alert: problem.message.replace(/^(newPassword|repeated)/, "The new password") },
+      problem,
+    );
   }
 
-  const shared = { path, query, access: "public", produces: "text/html" } as const;
+  const shared = { path, query, access: "public", produces: "text/html", showProblem } as const;
   return [
     route({
       ...shared,
       name: `${name}Page`,
       method: "GET",
-      handle: (call, identity) =>
-        show(call, identity, form, () => checkMailedToken(identity.core, call.cause, { purpose, ...call.query })),
+      async handle(call, { core, throttle }) {
+        await throttle.byIp(name, call.ip);
+        await checkMailedToken(core, call.cause, { purpose, ...call.query });
+        return pageReply(form);
+      },
     }),
     route({
       ...shared,
@@ -59,7 +57,11 @@ function routesOf({ name, path, purpose, form, done, submit }: LinkPage): ApiRou
       method: "POST",
       form: true,
       body,
-      handle: (call, identity) => show(call, identity, done, () => submit(call, identity)),
+      async handle(call, identity) {
+        await identity.throttle.byIp(name, call.ip);
+        await submit(call, identity);
+        return pageReply(done);
+      },
     }),
   ];
 }

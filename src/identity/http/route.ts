@@ -4,7 +4,7 @@ import type { Cause } from "../../audit/event.js";
 import type { Session } from "../../sessions/session.js";
 import type { Identity } from "../context.js";
 import type { Attempt, Once } from "../idempotency/idempotency.js";
-import type { ProblemCode } from "../problem.js";
+import type { Problem, ProblemCode } from "../problem.js";
 
 /** Who may call a route, and what its handler then knows of them. */
 export interface Callers {
@@ -89,6 +89,8 @@ export interface RouteSpec<Access extends keyof Callers, Body, Query, Data> {
   readonly conditional?: boolean;
   /** The failures besides those that follow from the members above. */
   readonly problems?: readonly ProblemCode[];
+  /** For a route that people open in a browser: the page for a failure at any step, or undefined for the JSON. */
+  showProblem?(problem: Problem, headers: IncomingHttpHeaders): RawReply | undefined;
   /** Runs in place of `handle` when the key has been answered. `isSame` is whether the body is the one of that time. */
   screenReplay?(call: { cause: Cause; body: Body; isSame: boolean }, identity: Identity): Promise<void>;
   handle(

@@ -114,7 +114,7 @@ export function serveRoutes(routes: readonly ApiRoute[], identity: Identity): Ro
     } catch (error) {
       const problem = toProblem(core, error, id);
       outcome = problem.code;
-      reply = problemReply(problem, id, core.publicUrl);
+      reply = found?.route.showProblem?.(problem, request.headers) ?? problemReply(problem, id, core.publicUrl);
     }
     // Drops a body that nobody has read.
     request.resume();

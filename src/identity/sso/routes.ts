@@ -1,11 +1,13 @@
+import type { IncomingHttpHeaders } from "node:http";
 import { z } from "zod";
 import { headerOf } from "../../server/http.js";
+import { problemPage } from "../account/page-layout.js";
 import type { Identity } from "../context.js";
 import { optionalText, trimmedText } from "../http/fields.js";
 import { type ApiCall, type ApiRoute, RawReply, route } from "../http/route.js";
 import { finishLogin } from "../login/finish-login.js";
 import { loginData, loginProblems } from "../login/routes.js";
-import type { ProblemCode } from "../problem.js";
+import type { Problem, ProblemCode } from "../problem.js";
 import { completeFlow, noSuchProvider, redeemCode, startFlow } from "./flows.js";
 import type { ProviderAnswer } from "./protocols.js";
 import { canonicalProviderName, SSO_PATH } from "./provider.js";
@@ -26,6 +28,15 @@ const callbackProblems: readonly ProblemCode[] = [
   "auth.provider_unavailable",
 ];
 
+const isBrowser = ({ accept }: IncomingHttpHeaders): boolean => accept?.includes("text/html") ?? false;
+
+/** For a callback that has no good state, and so no app to go back to. */
+function showProblem(problem: Problem, headers: IncomingHttpHeaders): RawReply | undefined {
+  if (!isBrowser(headers)) return undefined;
+  const html = "<p>Go back to the app and log in again.</p>";
+  return problemPage({ title: "This login could not be completed", alert: problem.message, html }, problem);
+}
+
 const callback = {
   path: `${SSO_PATH}/{provider}/callback`,
   access: "public",
@@ -33,12 +44,13 @@ const callback = {
   status: 302,
   produces: "text/plain",
   problems: callbackProblems,
+  showProblem,
 } as const;
 
 /** A person whose login failed is sent back to the app with the problem's code. A program gets the problem itself. */
 async function returnToApp(call: ApiCall, { core }: Identity, answer: ProviderAnswer): Promise<RawReply> {
   const outcome = await completeFlow(core, call.cause, call.param("provider"), answer);
-  if ("problem" in outcome && !call.headers.accept?.includes("text/html")) throw outcome.problem;
+  if ("problem" in outcome && !isBrowser(call.headers)) throw outcome.problem;
   const url = new URL(outcome.returnUrl);
   for (const name of ["code", "error", "state"]) if (url.searchParams.has(name)) url.searchParams.delete(name);
   const result = "code" in outcome ? `code=${outcome.code}` : `error=${outcome.problem.code}`;
