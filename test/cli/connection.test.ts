@@ -2,6 +2,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
 import { resolveConnection } from "../../src/cli/connection.js";
+import { freePort } from "../support/ports.js";
 import { USM_PROGRAM } from "../support/server-process.js";
 import { type Service, startService } from "../support/service.js";
 import { ADMIN_TOKEN } from "../support/usm-client.js";
@@ -151,9 +152,8 @@ describe("exit codes", () => {
     expect([await done, output.stderr]).toEqual([code, expect.stringMatching(stderr)]);
   });
 
-  it("is 3 when the server has stopped", async () => {
-    const { url, close } = await startRecorder();
-    await close();
+  it("is 3 when nothing listens", async () => {
+    const url = `http://127.0.0.1:${await freePort()}`;
     const result = await cli.run(`${VALIDATE} --base-url ${url}`);
     expect(result).toMatchObject({ code: 3, stderr: expect.stringContaining(`Nothing listens at ${url}`) });
   });

@@ -67,5 +67,5 @@ export async function startRecorder(
     answer(response);
   });
   onTestFinished(server.stop);
-  return { url: server.url, calls, close: server.stop };
+  return { url: server.url, calls };
 }

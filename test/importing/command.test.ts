@@ -22,7 +22,8 @@ afterAll(async () => {
 async function run(args: string[], { input = "", token = ADMIN_TOKEN } = {}) {
   const env = { USM_BASE_URL: usm.url, USM_ADMIN_TOKEN: token, HOME: folder };
   const { child, output, exited } = spawnServer(env, [USM_PROGRAM, "import", ...args], { stdio: "pipe" });
-  child.stdin.end(input);
+  // The command may end without reading its input.
+  child.stdin.on("error", () => {}).end(input);
   return { code: await exited, ...output };
 }
 
@@ -66,7 +67,7 @@ describe("usm import", () => {
     expect(again.stderr).toContain("line 3002: email is a duplicate of line 2.\n");
     expect(again.stderr).not.toContain(BCRYPT);
     expect((await usm.ok("session/create", { email: emails[1], passcode: vectors.passcode })).user_id).toBe("id-1");
-  }, 60_000);
+  });
 
   it("imports keys from standard input, and names the columns that it leaves out", async () => {
     const { orgcode } = await usm.makeOrg();

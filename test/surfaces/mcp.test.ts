@@ -9,6 +9,7 @@ import { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { Caller } from "../../gen/usm/v1/options_pb.js";
 import { operations } from "../../src/contract/operations.js";
+import { freePort } from "../support/ports.js";
 import { USM_PROGRAM } from "../support/server-process.js";
 import { type Service, startService } from "../support/service.js";
 import { ADMIN_TOKEN, PASSCODE } from "../support/usm-client.js";
@@ -231,7 +232,7 @@ describe("/mcp", () => {
 
 describe("usm mcp", () => {
   it("tells a server that has gone from a bad credential", async () => {
-    const gone = await startService();
+    const gone = await startService({ USM_PORT: `${await freePort()}` });
     await gone.stop();
     const { call } = await open("usm mcp", {}, gone.url);
     const { tag, error } = await call("session_validate", { session_guid: "any" });

@@ -14,7 +14,7 @@ export async function startOidcProvider() {
   const key = newRsaKey();
   const accounts = new Map();
   const redirectUris = new Set();
-  const server = createServer();
+  const server = createServer({ keepAliveTimeout: 0 });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const issuer = `http://127.0.0.1:${server.address().port}`;
 

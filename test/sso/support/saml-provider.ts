@@ -34,7 +34,7 @@ export const attributeXml = (name, ...values) =>
 /** A SAML identity provider of another library, on loopback. It knows this service by its published metadata alone. */
 export async function startSamlProvider() {
   const pair = await newSigningPair();
-  const server = createServer();
+  const server = createServer({ keepAliveTimeout: 0 });
   await once(server.listen(0, "127.0.0.1"), "listening");
   const url = `http://localhost:${server.address().port}`;
   const wiring = { issuer: `${url}/entity`, sso_url: `${url}/sso`, certificates: [pair.signingCert] };
