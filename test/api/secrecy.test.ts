@@ -14,7 +14,8 @@ function spellingsOf(secret: string) {
 }
 
 it("keeps passcodes, guids, handles, keys and the operator's secrets out of tables, logs and errors", async () => {
-  const [mistyped, rejected] = ["Tr0ub4dor typed as an email", "x7#kQ2!"];
+  // The rejected one has few characters but many bytes: a few bytes in base64 would turn up in random text.
+  const [mistyped, rejected] = ["Tr0ub4dor typed as an email", "ключ🔑#Ж"];
   const secrets = new Set([PASSCODE, ADMIN_TOKEN, SECRET, mistyped, rejected]);
   const errors = [];
   async function send(path, body) {
