@@ -33,6 +33,8 @@ it("deletes what is older than the setting, says so, and tells a cursor that it 
 it("keeps what a webhook has not had, until it has", async () => {
   const receiver = await startReceiver();
   const usm = await serviceForTest({ USM_AUDIT_RETENTION_DAYS: "30" });
+  // An attempt that failed just after the clock had moved would back off from the new time.
+  await usm.core.jobs.stop();
   receiver.answer = (response) => response.writeHead(503).end();
   await record(usm.sql, ["before"]);
   await usm.admin("webhook/create", { url: receiver.url, events: ["test.*"] });

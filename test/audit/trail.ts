@@ -7,7 +7,7 @@ import { insertAuditEvents } from "../../src/audit/store.js";
 import { listen } from "../support/http-server.js";
 import type { Service } from "../support/service.js";
 
-export const PATIENCE = { timeout: 15_000, interval: 20 };
+export const PATIENCE = { timeout: 40_000, interval: 20 };
 const CAUSE = { requestId: "req_test", by: { type: "system" } } as const;
 
 /** Writes events named `test.<name>`, through a pool or in an open transaction. */

@@ -10,6 +10,8 @@ let b: Service;
 beforeAll(async () => {
   a = await startService();
   b = await startService({ DATABASE_URL: a.databaseUrl });
+  // No heartbeat comes between the messages that a test expects of this one.
+  b.stopClock();
 });
 afterAll(async () => {
   await b.stop();

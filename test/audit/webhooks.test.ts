@@ -8,6 +8,8 @@ import { holdEvent, PATIENCE, record, startReceiver } from "./trail.js";
 async function setUp(variables = {}) {
   const receiver = await startReceiver();
   const usm = await serviceForTest(variables);
+  // Deliveries begin only where a test runs the job.
+  await usm.core.jobs.stop();
   const url = `${receiver.url}/in?token=in-the-url`;
   const { webhook_id, secret } = await usm.admin("webhook/create", { url, events: ["test.*"] });
   const state = async () => (await usm.admin("webhook/list")).webhooks.find((hook) => hook.webhook_id === webhook_id);
@@ -53,6 +55,7 @@ it("delivers each event once and in order from two instances, a late commit incl
 
 it("backs off, doubling up to an hour and heeding Retry-After, and skips nothing", async () => {
   const { usm, receiver, state } = await setUp();
+  usm.stopClock();
   receiver.answer = (response) => response.writeHead(500).end();
   await record(usm.sql, ["one", "two"]);
   for (const [index, [least, most]] of [
@@ -61,10 +64,9 @@ it("backs off, doubling up to an hour and heeding Retry-After, and skips nothing
     [120, 120],
     [3600, 3600],
   ].entries()) {
-    const startedAt = usm.now();
     await afterDeliveries(usm, state).toMatchObject({ failures: index + 1 });
     const dueAt = Date.parse((await state()).next_attempt_at_utc);
-    expect(dueAt).toBeGreaterThanOrEqual(startedAt + least * 1000 - 1000);
+    expect(dueAt).toBeGreaterThanOrEqual(usm.now() + least * 1000);
     expect(dueAt).toBeLessThanOrEqual(usm.now() + most * 1000);
     await usm.core.jobs.run("audit-trail");
     expect(receiver.requests).toHaveLength(index + 1);
@@ -108,6 +110,7 @@ it("gives a silent receiver a bounded time, holding no transaction and delaying 
 
 it("goes by the status when the body never ends, and retries a dropped connection", async () => {
   const { usm, receiver, state } = await setUp();
+  usm.stopClock();
   receiver.answer = (response) =>
     receiver.requests.length === 1 ? response.write(Buffer.alloc(1 << 20)) : response.destroy();
   await record(usm.sql, ["one", "two"]);

@@ -168,6 +168,8 @@ describe("an unknown address", () => {
   it.each(["auth/login", "auth/password/reset/request", "auth/email/verify/resend"])(
     "gets the same answer and causes the same writes at %s",
     async (path) => {
+      // Or the sweep might delete rows between two counts.
+      await usm.core.jobs.run("identity-sweep");
       const traces = [];
       for (const email of [(await registered()).email, newEmail()]) {
         const [before] = await written();

@@ -18,6 +18,8 @@ const register = ({ api }, email, headers = {}) =>
 
 it("delays mail while the SMTP server is down, and then sends each once with a token that works", async () => {
   const usm = await start();
+  // A round in the background could be under way while the clocks jump.
+  await usm.core.jobs.stop();
   await usm.mail.stop();
   const emails = Array.from({ length: 10 }, (_, index) => `user${index}@example.com`);
   for (const email of emails) expect((await register(usm, email)).status).toBe(201);
@@ -25,6 +27,7 @@ it("delays mail while the SMTP server is down, and then sends each once with a t
   expect(usm.logs.join()).toContain("mail postponed");
 
   const twin = await usm.startTwin();
+  await twin.core.jobs.stop();
   await Promise.all([usm, twin].map(({ advance }) => advance(2 * DAY_MS)));
   await usm.mail.start();
   await Promise.all([usm, twin].map(({ advance }) => advance(60_000)));

@@ -26,7 +26,8 @@ export async function startService(variables: Record<string, string> = {}, overr
   });
   const logs: string[] = [];
   let offsetMs = 0;
-  const clock = () => Date.now() + offsetMs;
+  let stoppedAt: number | undefined;
+  const clock = () => (stoppedAt ?? Date.now()) + offsetMs;
 
   try {
     const settings = readSettings(env);
@@ -44,6 +45,10 @@ export async function startService(variables: Record<string, string> = {}, overr
       async advance(ms: number) {
         await app.core.jobs.run("write-behind");
         offsetMs += ms;
+      },
+      /** From now on, only `advance` moves the clock. */
+      stopClock() {
+        stoppedAt ??= Date.now();
       },
       async stop() {
         await app.close();
