@@ -1,7 +1,8 @@
 import { createGrpcTransport, Http2SessionManager } from "@connectrpc/connect-node";
-import { afterAll, beforeAll, beforeEach, describe, expect, it, vi } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import { createUsmClient, DoomReason, Effect, Status, UsmError } from "../../src/client/index.js";
 import { operations } from "../../src/contract/operations.js";
+import { listen } from "../support/http-server.js";
 import { type Service, startService } from "../support/service.js";
 import { ADMIN_TOKEN, PASSCODE } from "../support/usm-client.js";
 import { startRelay } from "./relay.js";
@@ -130,10 +131,16 @@ describe("calls", () => {
 
 describe("deadlines", () => {
   it("ends a call that hangs, by the client's limit or the call's own", async () => {
-    relay.plan("hang", "hang");
-    const hasty = createUsmClient({ baseUrl: relay.url, timeoutMs: 50 });
+    // Not the relay: a request may arrive after its caller has given up, and the next test would count it.
+    const silent = await listen(() => {});
+    onTestFinished(silent.stop);
+    const [hasty, patient] = [50, 30_000].map((timeoutMs) => createUsmClient({ baseUrl: silent.url, timeoutMs }));
     expect((await failureOf(hasty.session.validate({ sessionGuid: "x" }))).tag).toBe("deadline-exceeded");
-    const error = await failureOf(usm.session.create({}, { timeoutMs: 50.5 }));
+    // No time passes between the call and its sending, or it might rightly not be sent.
+    const clock = vi.spyOn(performance, "now").mockReturnValue(performance.now());
+    const call = patient.session.create({}, { timeoutMs: 50.5 });
+    clock.mockRestore();
+    const error = await failureOf(call);
     expect(error).toMatchObject({ tag: "deadline-exceeded", mayHaveApplied: true });
   });
 

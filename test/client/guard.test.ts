@@ -24,7 +24,7 @@ let usm: ReturnType<typeof createUsmClient>;
 beforeAll(async () => {
   service = await startService();
   relay = await startRelay(service.url);
-  usm = createUsmClient({ baseUrl: relay.url, retries: 0 });
+  usm = createUsmClient({ baseUrl: relay.url, retries: 0, timeoutMs: 30_000 });
 });
 afterAll(async () => {
   await relay.stop();

@@ -2,7 +2,7 @@ import { buffer } from "node:stream/consumers";
 import { listen } from "../support/http-server.js";
 
 /** `lose-answer` lets USM do the work first. A function runs, and then the request is lost. */
-type Fault = "lose-request" | "lose-answer" | "hang" | (() => Promise<unknown>) | { status: number; headers?: object };
+type Fault = "lose-request" | "lose-answer" | (() => Promise<unknown>) | { status: number; headers?: object };
 
 /** Stands between a client and USM. Each request uses up one of `faults`, and passes when none is left. */
 export async function startRelay(target: string) {
@@ -12,7 +12,6 @@ export async function startRelay(target: string) {
     const body = await buffer(request);
     const fault = faults.shift();
     seen.push({ method: request.url.split("/").at(-1), headers: request.headers, at: performance.now() });
-    if (fault === "hang") return;
     if (typeof fault === "object") return response.writeHead(fault.status, fault.headers).end();
     if (typeof fault === "function") await fault();
     if (fault && fault !== "lose-answer") return response.destroy();

@@ -1,4 +1,4 @@
-import { expect, it, onTestFinished } from "vitest";
+import { expect, it, onTestFinished, vi } from "vitest";
 import { startIdentity } from "../support/identity.js";
 import { describeWith } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -61,13 +61,20 @@ it("resends three times in any 15 minutes, and no more", async () => {
   expect(await admitted(times(5, () => resend(usm)))).toBe(3);
 });
 
+/** An instance rightly counts alone when Redis is slow or its lease lapses, which a busy machine must not cause. */
+async function keepOnRedis({ core }) {
+  Object.assign(core.redis.options, { commandTimeout: 30_000, socketTimeout: 30_000 });
+  const lease = await vi.waitUntil(() => core.leases.current(), 20_000);
+  return vi.spyOn(core.leases, "current").mockReturnValue(lease);
+}
+
 describeWith("redis-server", "with Redis", () => {
   it("adds up the instances, and still limits each one when Redis is gone", async () => {
     const redis = await startRedis();
     onTestFinished(redis.stop);
     const usm = await start({ REDIS_URL: redis.url, USM_RATE_LIMIT_PER_IP: "5" });
     const twin = await usm.startTwin();
-    await expect.poll(() => usm.core.leases.current() && twin.core.leases.current(), { timeout: 20_000 }).toBeTruthy();
+    const [heldLease] = await Promise.all([usm, twin].map(keepOnRedis));
     expect(await admitted(times(20, (index) => guess(index % 2 ? usm : twin, "192.0.2.1")))).toBe(5);
 
     expect(await admitted(times(3, () => resend(usm)))).toBe(3);
@@ -76,6 +83,7 @@ describeWith("redis-server", "with Redis", () => {
     usm.time.now += 300_000;
     expect(await admitted(times(4, () => resend(twin)))).toBe(3);
 
+    heldLease.mockRestore();
     await redis.kill();
     expect(await admitted(times(20, () => guess(usm, "192.0.2.2")))).toBe(5);
   });

@@ -2,10 +2,10 @@ import { hash, randomUUID } from "node:crypto";
 import { decodeJwt } from "jose";
 import { describe, expect, it, onTestFinished } from "vitest";
 import { unique } from "../support/usm-client.js";
-import { RETURN_URL, returned, useOidc } from "./support/journey.js";
+import { hurryDeadlines, RETURN_URL, returned, useOidc } from "./support/journey.js";
 import { CLIENT, newRsaKey, startOidcProvider } from "./support/oidc-provider.js";
 
-const w = useOidc({ USM_SSO_TIMEOUT_SECONDS: "2" });
+const w = useOidc();
 const { usm } = w;
 const BAD_STATE = "400 auth.sso_state_invalid";
 const BAD_ASSERTION = "400 auth.sso_assertion_invalid";
@@ -211,7 +211,7 @@ describe("a code", () => {
 describe("a provider in trouble", () => {
   it.each([
     ["cannot be reached", (request) => request.socket.destroy()],
-    ["did not answer within 2 s", (_, response) => response.writeHead(200).write("{")],
+    ["did not answer within 25 s", (_, response) => response.writeHead(200).write("{")],
     ["status 503", (_, response) => response.writeHead(503).end()],
     ["cannot be read", (_, response) => response.end("<html>")],
     ["cannot be read", (_, response) => response.writeHead(307, { location: "/token" }).end()],
@@ -219,7 +219,10 @@ describe("a provider in trouble", () => {
   ])("gives an error that says %s, and the callback can be tried again", async (words, fault) => {
     const url = await w.signIn(await w.wire(), w.idp.account());
     w.idp.fault = fault;
+    const deadlines = words.startsWith("did not answer") ? hurryDeadlines() : undefined;
     const { outcome, error } = await w.visit(url);
+    if (deadlines) expect(deadlines).toHaveBeenCalledWith(25_000);
+    deadlines?.mockRestore();
     expect(outcome).toBe(DOWN);
     expect(error).toMatchObject({ retriable: true, detail: expect.stringContaining(words) });
     w.idp.reset();

@@ -1,10 +1,10 @@
 import { decodeJwt } from "jose";
 import { expect, it } from "vitest";
 import { PASSCODE, unique } from "../support/usm-client.js";
-import { useOidc } from "./support/journey.js";
+import { hurryDeadlines, useOidc } from "./support/journey.js";
 import { CLIENT } from "./support/oidc-provider.js";
 
-const w = useOidc({ USM_SSO_TIMEOUT_SECONDS: "2" });
+const w = useOidc();
 const { usm } = w;
 const STORED = "what the store has: ä&=+ ";
 const RIGHT = ["200", "200"];
@@ -93,11 +93,12 @@ it.each([
   ["slow", () => {}],
   ["failing", (_, response) => response.writeHead(500).end('{"error":"invalid_grant"}')],
   ["behind a proxy that says 401", (_, response) => response.writeHead(401).end("Unauthorized")],
-])("answers 503 and counts no guess while the store is %s", async (_, fault) => {
+])("answers 503 and counts no guess while the store is %s", async (state, fault) => {
   const { email, delegate } = await stage();
   await delegate();
   expect(await atBothDoors(email, STORED)).toEqual(RIGHT);
   w.idp.fault = fault;
+  const deadlines = state === "slow" ? hurryDeadlines() : undefined;
   const [direct, ...others] = await Promise.all([
     usm.post("session/create", { email, passcode: STORED }),
     ...Array.from({ length: 11 }, () => usm.api.tryLogin({ email })),
@@ -105,6 +106,7 @@ it.each([
   expect(direct.envelope.error).toMatchObject({ http_status: 503, retryable: true });
   expect(direct.envelope.error.major.message.en_US).toMatch(/^The identity provider .* not judged\.$/);
   for (const { error } of others) expect(error).toMatchObject({ status: 503, retriable: true });
+  deadlines?.mockRestore();
   w.idp.reset();
   expect(await atBothDoors(email, STORED)).toEqual(RIGHT);
 });
@@ -115,6 +117,7 @@ it("refuses at once when 64 logins are waiting for the store", async () => {
   await atBothDoors(email, STORED);
   w.idp.fault = () => {};
   const store = await usm.core.passwordStores.find(email);
+  hurryDeadlines();
   const attempts = Array.from({ length: 65 }, () => store.verify({}, email, STORED).catch(({ message }) => message));
   expect(await Promise.race(attempts)).toContain("too many logins waiting");
   expect((await Promise.all(attempts)).filter((message) => message.includes("did not answer"))).toHaveLength(64);

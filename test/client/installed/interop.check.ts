@@ -105,7 +105,8 @@ describeWith("go", "grpcurl", () => {
   });
 
   it("watches health", async () => {
-    const watch = grpcurl("-max-time", "3", host(), "grpc.health.v1.Health/Watch");
+    // The time must also cover connecting and reflection, on a busy machine.
+    const watch = grpcurl("-max-time", "8", host(), "grpc.health.v1.Health/Watch");
     await expect(watch).rejects.toThrow(/DeadlineExceeded.*"status": "SERVING"/s);
   });
 });

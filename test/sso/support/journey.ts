@@ -1,4 +1,4 @@
-import { afterAll, afterEach, beforeAll } from "vitest";
+import { afterAll, afterEach, beforeAll, onTestFinished, vi } from "vitest";
 import { useIdentity } from "../../support/identity.js";
 import { CLIENT, startOidcProvider } from "./oidc-provider.js";
 
@@ -8,9 +8,17 @@ export const RULES = { return_urls: [RETURN_URL], domains: ["example.com"], crea
 /** The query that a callback sent the browser back to the app with. */
 export const returned = ({ headers }) => Object.fromEntries(new URL(headers.get("location")).searchParams);
 
+/** Until it is restored, deadlines pass in half a second. It is for the steps in which the provider never answers. */
+export function hurryDeadlines() {
+  const real = AbortSignal.timeout.bind(AbortSignal);
+  const deadlines = vi.spyOn(AbortSignal, "timeout").mockImplementation(() => real(500));
+  onTestFinished(() => deadlines.mockRestore());
+  return deadlines;
+}
+
 /** For the tests of one file: the service, an OpenID Connect provider, and the steps of a login through both. */
-export function useOidc(variables = {}) {
-  const usm = useIdentity({ USM_RATE_LIMIT_PER_IP: "100000", ...variables });
+export function useOidc() {
+  const usm = useIdentity({ USM_RATE_LIMIT_PER_IP: "100000", USM_SSO_TIMEOUT_SECONDS: "25" });
   const world = {
     usm,
     idp: undefined,
