@@ -92,7 +92,8 @@ describeWith([...MACHINE_POSTGRES, "redis-server"], "with the machine's own Post
     await old.stop();
 
     const restored = await serviceForTest({ ...common, DATABASE_URL: target });
-    expect(restored.core.leases.current()).toBeDefined();
+    expect(await validate(restored)).toEqual([404, 401]);
+    await expect.poll(() => restored.core.leases.current(), PATIENCE).toBeDefined();
     expect(await validate(restored)).toEqual([404, 401]);
     expect(await redis.command("keys", "usm:*:r:*")).not.toEqual([]);
     await spendCredentials(restored.url, kept);

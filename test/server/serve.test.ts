@@ -71,6 +71,8 @@ it.each([1, 2])(
     const variables = await external();
     const server = serve(variables, "--workers", `${workers}`);
     const client = usmClient(await server.ready);
+    // A stop waits for a worker that is still starting, and the held statements would time out meanwhile.
+    await until(() => server.output.stderr.match(/"listening"/g)).toHaveLength(workers);
     const session = { session_guid: await client.login(await client.makeUser()) };
     const { last_touched_at } = await client.ok("session/validate", session);
     const directory = createClient(services.DirectoryService, createGrpcTransport({ baseUrl: client.url }));

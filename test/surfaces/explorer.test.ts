@@ -22,6 +22,9 @@ it("serves the explorer's own files and licences, and nothing else", async () =>
   }
 });
 
+// Drawing the page keeps a core busy for seconds, and far longer on a machine that is shared.
+const DRAWING_MS = 120_000;
+
 describeWith("chromium", "the explorer in a browser", () => {
   let browser: Browser;
   beforeAll(async () => {
@@ -31,6 +34,7 @@ describeWith("chromium", "the explorer in a browser", () => {
 
   async function open(path: string) {
     const page = await browser.newPage({ viewport: { width: 1200, height: 1400 } });
+    page.setDefaultTimeout(DRAWING_MS);
     onTestFinished(() => page.close());
     const problems: string[] = [];
     await page.route(
@@ -52,11 +56,11 @@ describeWith("chromium", "the explorer in a browser", () => {
   async function execute(page: Page, path: string, typed?: object, method = "post") {
     const block = page.locator(`.opblock-${method}`, { has: page.locator(`[data-path="${path}"]`) });
     await block.locator(".opblock-summary-control").click();
-    if (typed) {
-      const editor = block.locator("textarea.body-param__text");
-      await expect.poll(() => editor.inputValue(), { timeout: 20_000 }).toContain("{");
-      await editor.fill(JSON.stringify({ ...JSON.parse(await editor.inputValue()), ...typed }, null, 2));
-    }
+    // The button is there before the operation has been resolved and its example filled in.
+    await block.locator(".responses-wrapper").waitFor();
+    const editor = block.locator("textarea.body-param__text");
+    if (method === "post") await expect.poll(() => editor.inputValue(), { timeout: DRAWING_MS }).toContain("{");
+    if (typed) await editor.fill(JSON.stringify({ ...JSON.parse(await editor.inputValue()), ...typed }, null, 2));
     await block.locator("button.execute").click();
     const shown = JSON.parse(await block.locator(".live-responses-table .highlight-code pre").textContent());
     expect(shown.error, path).toBeUndefined();
