@@ -5,7 +5,7 @@ import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
 import type { Db } from "../postgres/pool.js";
 import { orgSubject, userSubject } from "../revocation/subject.js";
 import { newId } from "../secrets/ids.js";
-import { doomSessions } from "../sessions/doom.js";
+import { doomLogins } from "../sessions/doom-logins.js";
 import {
   assertNotDoomed,
   canonicalOrgcode,
@@ -71,7 +71,7 @@ export function createOrgs({ db, ledger, cursors }: { db: Db; ledger: Ledger; cu
       changeOrg(cause, orgcode, async (change, org) => {
         if (status !== "doomed") assertNotDoomed(org, "org");
         else
-          await doomSessions(change, { userIds: await store.lockMembers(change.tx, org.id), orgId: org.id }, "revoked");
+          await doomLogins(change, { userIds: await store.lockMembers(change.tx, org.id), orgId: org.id }, "revoked");
         change.revoke(orgSubject(org.id));
         change.audit({ event: "usm.org.status_set.v1", orgId: org.id, targetId: org.id, details: { status } });
         return store.updateOrg(change.tx, org.id, { status }, change.now);
@@ -98,7 +98,7 @@ export function createOrgs({ db, ledger, cursors }: { db: Db; ledger: Ledger; cu
       changeOrg(cause, orgcode, async (change, org) => {
         found(await lockUser(change.tx, userId), "user");
         const removed = await store.deleteMember(change.tx, org.id, userId);
-        await doomSessions(change, { userIds: [userId], orgId: org.id }, "revoked");
+        await doomLogins(change, { userIds: [userId], orgId: org.id }, "revoked");
         if (removed) change.audit({ event: "usm.org.member_removed.v1", orgId: org.id, userId, targetId: userId });
         return { org, removed };
       }),

@@ -6,7 +6,7 @@ import type { Passcodes } from "../login/passcodes.js";
 import type { Cursors, Page, PageRequest } from "../paging/cursors.js";
 import type { Db } from "../postgres/pool.js";
 import { newId } from "../secrets/ids.js";
-import { doomSessions } from "../sessions/doom.js";
+import { doomLogins } from "../sessions/doom-logins.js";
 import type { DoomReason } from "../sessions/session.js";
 import { assertNotDoomed } from "./org.js";
 import { canonicalEmail, checkedEmail, checkedUserId, type EmailStatus, type User, type UserStatus } from "./user.js";
@@ -73,14 +73,14 @@ export function createUsers(deps: {
     user: User,
     { event, patch, reason }: { event: string; patch: store.UserPatch; reason: DoomReason | undefined },
   ): Promise<User> {
-    const doomed = reason ? await doomSessions(change, { userIds: [user.id] }, reason) : [];
+    const doomed = reason ? await doomLogins(change, { userIds: [user.id] }, reason) : [];
     change.audit({ event, userId: user.id, targetId: user.id, details: { ...patch, doomedCount: doomed.length } });
     return store.updateUser(change.tx, user.id, patch, change.now);
   }
 
   const replacePasscode: Users["replacePasscode"] = async (change, user, passcodeHash, keepSessionId) => {
     const patch = { passcodeHash, passcodeVersion: user.passcodeVersion + 1 };
-    const doomed = await doomSessions(change, { userIds: [user.id], exceptId: keepSessionId }, "revoked");
+    const doomed = await doomLogins(change, { userIds: [user.id], exceptId: keepSessionId }, "revoked");
     await lockout.lift(change, user.email);
     return { user: await store.updateUser(change.tx, user.id, patch, change.now), doomedCount: doomed.length };
   };

@@ -6,6 +6,7 @@ import type { Db } from "../postgres/pool.js";
 import { userSubject } from "../revocation/subject.js";
 import { fingerprintOf } from "../secrets/tokens.js";
 import { doomSessions } from "./doom.js";
+import { doomLogins } from "./doom-logins.js";
 import type { SessionGuids } from "./guids.js";
 import { doomedRefusal, type Session, type ShownSession } from "./session.js";
 import { findSession, type SessionRef } from "./store.js";
@@ -49,7 +50,7 @@ export function createSessionEndings(deps: {
       await assertStillLive(tx, id, now);
       const everywhere = reach === "everywhere";
       const scope = { userIds: [userId], exceptId: everywhere ? undefined : id };
-      const doomedCount = (await doomSessions(change, scope, `logout-${reach}`)).length;
+      const doomedCount = (await doomLogins(change, scope, `logout-${reach}`)).length;
       await updateUser(tx, userId, everywhere ? { revokeBefore: now } : { logoutOtherDevicesBefore: now }, now);
       const event = everywhere ? "usm.session.logout_everywhere.v1" : "usm.session.logout_other_devices.v1";
       change.audit({ event, userId, targetId: userId, details: { doomedCount } });
@@ -91,7 +92,10 @@ export function createSessionEndings(deps: {
         found(await lockUser(change.tx, userId), "user");
         const one = guid === undefined ? undefined : await existing(change.tx, guids.resolve(guid));
         if (one && one.userId !== userId) throw new Refusal("session-not-found");
-        const doomedCount = (await doomSessions(change, { userIds: [userId], id: one?.id }, "manual")).length;
+        const userIds = [userId];
+        const { length: doomedCount } = one
+          ? await doomSessions(change, { userIds, id: one.id }, "manual")
+          : await doomLogins(change, { userIds }, "manual");
         change.audit({ event: "usm.session.doomed.v1", userId, targetId: one?.id ?? userId, details: { doomedCount } });
         return doomedCount;
       }),

@@ -5,7 +5,7 @@ import type { Core } from "../../core.js";
 import { lockLiveUser } from "../../directory/users.js";
 import { found } from "../../errors/refusal.js";
 import { newId } from "../../secrets/ids.js";
-import { doomSessions } from "../../sessions/doom.js";
+import { doomLogins } from "../../sessions/doom-logins.js";
 import type { Session } from "../../sessions/session.js";
 import { lockSessionUser } from "../login/sessions.js";
 import { Problem } from "../problem.js";
@@ -45,7 +45,7 @@ export async function lockOwnDevice(change: Change, session: Session, id: string
 
 /** Ends the locked device's sessions and revokes its certificate. */
 export async function removeDevice(change: Change, { id, userId }: store.Device): Promise<void> {
-  const doomed = await doomSessions(change, { userIds: [userId], deviceId: id }, "revoked");
+  const doomed = await doomLogins(change, { userIds: [userId], deviceId: id }, "revoked");
   await revokeCertificates(change.tx, id, change.now);
   await store.deleteDevice(change.tx, id);
   change.audit({ event: "identity.device.revoked.v1", userId, targetId: id, details: { doomedCount: doomed.length } });

@@ -4,6 +4,7 @@ import { listMemberships } from "../../directory/org-store.js";
 import type { User } from "../../directory/user.js";
 import { lockUser } from "../../directory/user-store.js";
 import { Refusal } from "../../errors/refusal.js";
+import type { Db } from "../../postgres/pool.js";
 import { userSubject } from "../../revocation/subject.js";
 import { fingerprintOf } from "../../secrets/tokens.js";
 import { doomSessions } from "../../sessions/doom.js";
@@ -26,6 +27,8 @@ export interface Login {
   readonly tenantId?: string | undefined;
   readonly deviceId?: string | undefined;
   readonly ip: string;
+  /** For a proof that was stored earlier: takes the user's lock, and refuses if the proof has been ended since. */
+  lockProof?(tx: Db): Promise<void>;
 }
 
 export interface LoginAnswer extends TokenPair {
@@ -54,6 +57,7 @@ async function issueTokens(
 /** Part of a change: opens a session, under every rule of admission, and issues its first tokens. */
 export async function startSession(identity: Identity, change: Change, login: Login): Promise<LoginAnswer> {
   const { user, amr, deviceId } = login;
+  await login.lockProof?.(change.tx);
   const availableTenants = await tenantsOf(change, user.id);
   const orgId = login.tenantId ?? availableTenants[0];
   const lifetime = { ttlSeconds: IDLE_LIMIT_MS / SECOND_MS, sliding: true };

@@ -31,10 +31,13 @@ const CHALLENGE_MS = 10 * MINUTE_MS;
 
 /** Stores a challenge for a login that lacks only its second factor, and returns the refusal that hands it out. */
 export function issueChallenge({ core, settings }: Identity, cause: Cause, login: Login): Promise<Problem> {
-  const { amr, tenantId = null, deviceId = null } = login;
+  const { amr, deviceId = null } = login;
   const { passkeysEnabled } = settings.mfa;
   return core.ledger.change(cause, async ({ tx, now, audit }) => {
+    await login.lockProof?.(tx);
     const { user, memberships } = await lockAdmissibleUser(tx, login.user, [...amr, "mfa"]);
+    // The home tenant is settled now, so that a removal from it finds this login.
+    const tenantId = login.tenantId ?? memberships[0]?.orgId ?? null;
     if (tenantId !== null && !memberships.some(({ orgId }) => orgId === tenantId)) throw notAMember();
     const device = deviceId === null ? undefined : await findDevice(tx, user.id, deviceId, now);
     if (deviceId !== null && !device) throw unknownDevice();

@@ -67,6 +67,11 @@ export async function spendCode(db: Db, code: string, spender: string, now: numb
   return spent;
 }
 
+/** Spent or not. A code is deleted when its user's logins are ended, or its link is removed. */
+export async function hasCode(db: Db, code: string): Promise<boolean> {
+  return (await db`select 1 from sso_codes where fingerprint = ${keyOf(code)}`).length > 0;
+}
+
 /** True for the first caller only. */
 export async function recordAssertion(db: Db, providerId: string, id: string, expiresAt: number): Promise<boolean> {
   const { count } = await db`

@@ -3,6 +3,7 @@ import type { Cause } from "../../audit/event.js";
 import { SECOND_MS } from "../../clock.js";
 import type { Core } from "../../core.js";
 import { listMemberships } from "../../directory/org-store.js";
+import { lockUser } from "../../directory/user-store.js";
 import type { Db } from "../../postgres/pool.js";
 import { newToken, randomText, sameSecret } from "../../secrets/tokens.js";
 import type { Asking } from "../idempotency/idempotency.js";
@@ -33,6 +34,11 @@ const CODE_SECONDS = 60;
 
 export const noSuchProvider = (): Problem =>
   new Problem("resource.not_found", { detail: "The tenant has no such provider." });
+
+const unusableCode = (): Problem =>
+  new Problem("auth.invalid_token", {
+    detail: "The code is unknown, has expired, has been used or revoked, or does not go with codeVerifier.",
+  });
 
 function asProblem({ verdict, message: detail }: ProviderFailure): Problem {
   if (verdict === "invalid") return new Problem("auth.sso_assertion_invalid", { detail });
@@ -142,12 +148,18 @@ export async function redeemCode(
   const spent = await store.spendCode(db, code, spender, clock());
   // A verifier with no challenge is refused too: that code came from a login which someone else began.
   const challenge = codeVerifier ? hash("sha256", codeVerifier, "base64url") : "";
-  if (!spent || !sameSecret(challenge, spent.codeChallenge ?? "")) {
-    const detail = "The code is unknown, has expired, has been used or does not go with codeVerifier.";
-    throw new Problem("auth.invalid_token", { detail });
-  }
+  if (!spent || !sameSecret(challenge, spent.codeChallenge ?? "")) throw unusableCode();
   const { userId: id, email, passcodeVersion, orgId: tenantId, deviceId } = spent;
   await lockout.assertOpen(email);
   await assertMayEnter(db, id, tenantId);
-  return { user: { id, email, passcodeVersion }, amr: ["sso"], tenantId, deviceId: deviceId ?? undefined };
+  return {
+    user: { id, email, passcodeVersion },
+    amr: ["sso"],
+    tenantId,
+    deviceId: deviceId ?? undefined,
+    async lockProof(tx) {
+      await lockUser(tx, id);
+      if (!(await store.hasCode(tx, code))) throw unusableCode();
+    },
+  };
 }
