@@ -74,7 +74,7 @@ it("carries a device through an MFA challenge, where it is new until its first l
   expect([known.riskReasons, (await usm.challengeFor(owner)).riskReasons]).toEqual([[], ["new_device"]]);
 
   await owner.remove(deviceId);
-  expect((await usm.answer({ mfaChallengeToken: known.mfaChallengeToken, code: codes[1] })).status).toBe(422);
+  expect((await usm.answer({ mfaChallengeToken: known.mfaChallengeToken, code: codes[1] })).outcome).toBe(INVALID);
   expect((await usm.api.tryLogin(owner, { deviceId })).status).toBe(422);
 });
 

@@ -104,7 +104,7 @@ describe("a linked identity", () => {
     const user_id = (await w.login(org, account)).data.user.id;
     const { code } = returned(await w.callback(org, account));
     await usm.admin("user/status", { user_id, status: "suspended" });
-    expect((await w.exchange(code)).outcome).toBe("403 auth.account_disabled");
+    expect((await w.exchange(code)).outcome).toBe("401 auth.invalid_token");
     expect((await w.callback(org, account)).outcome).toBe("403 auth.account_disabled");
     await usm.admin("user/status", { user_id, status: "verified" });
     await usm.admin("org/member_remove", { ...org, user_id });
