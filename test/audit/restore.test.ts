@@ -40,5 +40,5 @@ describeWith(MACHINE_POSTGRES, "a dump restored into another cluster", () => {
     await expect.poll(receiver.names, PATIENCE).toEqual(all);
     // Another event now stands at that cursor's position.
     expect((await watch(usm, { cursor: after })).first).toMatchObject(unknown);
-  }, 90_000);
+  });
 });

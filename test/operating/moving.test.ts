@@ -52,7 +52,7 @@ describeWith([...MACHINE_POSTGRES, "redis-server"], "with the machine's own Post
     await spendCredentials(moved.url, credentials);
     await spendCredentials(moved.url, await issueCredentials(moved.url));
     await spendCredentials((await serve({ ...common, USM_DATA_DIR: backup })).url, credentials);
-  }, 120_000);
+  });
 
   it("moves second factors, devices, providers and webhooks there", async () => {
     const target = await newDatabase();

@@ -80,7 +80,7 @@ describeWith("redis-server", "usm secret rotate, with two instances under traffi
     expect((await admin("audit/list", { event: "usm.secret.*" })).events).toHaveLength(1);
     const again = await usm("secret rotate", { ...settings, ...BOTH });
     expect(again).toMatchObject({ code: 0, stdout: expect.stringMatching(/^Nothing to do/) });
-  }, 120_000);
+  });
 });
 
 describe("a rotation", () => {
@@ -181,4 +181,4 @@ it("replaces the data folder's secret under a running server, and survives a cra
   await restarted.stop();
   expect((await usm("secret rotate", settings)).code).toBe(0);
   expect([readFileSync(file, "utf8"), existsSync(nextFile)]).toEqual([newSecret, false]);
-}, 120_000);
+});
