@@ -9,8 +9,8 @@ export function expiredEvent({ id, userId }: Pick<Session, "id" | "userId">): Au
 }
 
 /**
- * The one way to end sessions, as part of a change that the caller audits. Returns those that were still live. Unless
- * the scope names one session, the change must hold the users' locks, or a login under way could slip past it.
+ * The one way to end sessions, as part of a change that the caller audits. Returns those that were still live. For
+ * more than one session use `doomLogins`, which also ends the logins under way.
  */
 export async function doomSessions(change: Change, scope: SessionScope, reason: DoomReason): Promise<Session[]> {
   const doomed = await markDoomed(change.tx, scope, reason, change.now);
