@@ -2,6 +2,7 @@ import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { Refusal } from "../errors/refusal.js";
 import { packageRoot } from "../package-root.js";
+import { watchRoomForThreads } from "../scheduling/room-for-threads.js";
 import type { Verdict } from "./passcode-hash.js";
 
 export type HashJob =
@@ -37,10 +38,10 @@ const GROUPS_PER_THREAD = 2;
 // A backlog is worked off in groups, whose logins then reach Postgres together. Each hash empties the processor's
 // caches, so the work around it is much cheaper for several logins at once than for one at a time.
 const MAX_GROUP = 6;
-// A thread holds some 30 MB, so it is not kept through a quiet spell.
+// A thread holds some 10 MB between hashes, so it is not kept through a quiet spell.
 const IDLE_MS = 30_000;
 
-export function createHashPool(size: number): HashPool {
+export function createHashPool(size: number, roomForThreads: () => number = watchRoomForThreads()): HashPool {
   const threads = new Set<Thread>();
   const waiting: Ticket[] = [];
 
@@ -74,8 +75,9 @@ export function createHashPool(size: number): HashPool {
   }
 
   function freestThread(): Thread | undefined {
-    const [freest] = [...threads].sort((a, b) => a.groups.length - b.groups.length);
-    if (freest?.groups.length !== 0 && threads.size < size) return startThread();
+    const usable = Math.min(size, roomForThreads());
+    const [freest] = [...threads].slice(0, usable).sort((a, b) => a.groups.length - b.groups.length);
+    if (freest?.groups.length !== 0 && threads.size < usable) return startThread();
     return freest && freest.groups.length < GROUPS_PER_THREAD ? freest : undefined;
   }
 

@@ -61,9 +61,10 @@ export function createLookupFactory(deps: {
         // Invented tokens and dead credentials take no room anywhere.
         if (record === undefined || !source.isServable(record)) local.delete(key);
         else if (stamp) {
-          const entry = { subject: source.subjectOf(record), stamp, record };
-          local.set(key, entry);
-          sealed.push([redisKey(key), keyring.seal("cache", JSON.stringify(entry), redisKey(key))]);
+          const json = JSON.stringify({ subject: source.subjectOf(record), stamp, record } satisfies Entry<T>);
+          // A parsed copy takes less memory than the driver's row, and has the shape of those read from Redis.
+          local.set(key, JSON.parse(json) as Entry<T>);
+          sealed.push([redisKey(key), keyring.seal("cache", json, redisKey(key))]);
         } else fills.ask([key, source.subjectOf(record)]).catch(() => {});
       }
       if (sealed.length > 0) namespace.storeRecords(sealed).catch(() => {});

@@ -1,5 +1,6 @@
 import { type App, type AppOptions, startApp } from "../app.js";
 import { demoGreeting } from "./demo.js";
+import { steerHeap } from "./heap.js";
 
 /** Resolves at the first SIGTERM or SIGINT. Later ones are ignored: npm and a terminal may both send one. */
 export function stopRequested(): Promise<void> {
@@ -14,6 +15,7 @@ export async function runInstance(
   { demo, stop, onReady }: { demo: boolean; stop: Promise<unknown>; onReady?: (app: App) => void },
 ): Promise<void> {
   const app = await startApp(options);
+  steerHeap();
   try {
     const greeting = demo ? await demoGreeting(app.core, app.url) : "";
     options.log.info({ url: app.url }, "listening");

@@ -1,5 +1,4 @@
 import cluster from "node:cluster";
-import { setFlagsFromString } from "node:v8";
 import { readEnvironment } from "../config/environment.js";
 import { readSettings } from "../config/settings.js";
 import { createLog } from "../observability/log.js";
@@ -9,8 +8,6 @@ import { runWorker, superviseWorkers } from "./workers.js";
 
 /** `usm serve`: returns once the service has been told to stop and has finished its requests. */
 export async function serve({ demo, workers }: { demo: boolean; workers: number }): Promise<void> {
-  // On a machine with much memory V8 lets the heap grow to four times what is live before it collects.
-  setFlagsFromString("--heap-growing-percent=20");
   const stop = stopRequested();
   const env = readEnvironment(process.env);
   const settings = readSettings(env);

@@ -1,4 +1,4 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { createHashPool } from "../../src/login/hash-pool.js";
 import { createBatcher } from "../../src/scheduling/batcher.js";
 import { createWriteBehind } from "../../src/scheduling/write-behind.js";
@@ -69,4 +69,18 @@ it("the hash pool sheds logins past its queue", async () => {
   expect(pool.depth()).toBe(514);
   await pool.close();
   await queued;
+});
+
+it("the hash pool uses no more threads than there is room for, and all of its own once there is", async () => {
+  const started = vi.fn();
+  process.on("worker", started);
+  let room = 1;
+  const pool = createHashPool(2, () => room);
+  onTestFinished(() => pool.close().then(() => void process.off("worker", started)));
+  const hashFour = () => Promise.all(Array.from({ length: 4 }, () => pool.hash("a passcode")));
+  await hashFour();
+  expect(started).toHaveBeenCalledTimes(1);
+  room = 3;
+  await hashFour();
+  expect(started).toHaveBeenCalledTimes(2);
 });

@@ -1,0 +1,26 @@
+import { PerformanceObserver } from "node:perf_hooks";
+import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
+
+// V8 would double the young generation up to 32 MiB, which makes no request quicker. Its limit can be set only on
+// Node's command line, but its growth can be stopped at any time, and is stopped here at 8 MiB.
+const DOUBLE_BELOW_BYTES = 6 * 2 ** 20;
+
+function growYoungGenerationBy(factor: 1 | 2): void {
+  setFlagsFromString(`--semi-space-growth-factor=${factor}`);
+}
+
+/** For the start, which runs through many collections without a turn of the event loop in which to steer. */
+export function holdHeap(): void {
+  growYoungGenerationBy(1);
+}
+
+/** From now on, keeps the heap near what is live, however the process was started. */
+export function steerHeap(): void {
+  // On a machine with much memory V8 lets the old generation grow to four times what is live before it collects.
+  setFlagsFromString("--heap-growing-percent=20");
+  // After every collection, because V8 shrinks the young generation in a quiet spell and each new thread resets the flag.
+  new PerformanceObserver(() => {
+    const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === "new_space");
+    growYoungGenerationBy(young && young.space_size >= DOUBLE_BELOW_BYTES ? 1 : 2);
+  }).observe({ type: "gc" });
+}
