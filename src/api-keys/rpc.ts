@@ -4,6 +4,7 @@ import type { ApiKeySchema, ApiKeyService } from "../../gen/usm/v1/api_key_pb.js
 import type { Clock } from "../clock.js";
 import { plainAddress } from "../config/networks.js";
 import type { Settings } from "../config/settings.js";
+import { onceForEach } from "../contract/once-for-each.js";
 import { fromStatusFilter, orgStatuses, toStatus } from "../contract/status.js";
 import { fromTimestamp, toTimestamp } from "../contract/times.js";
 import { invalidField } from "../errors/refusal.js";
@@ -12,6 +13,23 @@ import { addressOf, claimReader } from "../server/org-claim.js";
 import { type ApiKey, endOf, isExpiredByPolicy } from "./api-key.js";
 import type { ApiKeys } from "./api-keys.js";
 import type { KeyValidator } from "./validator.js";
+
+// The cache hands out one object for a key until something about it changes, so the answer is made and written once.
+const toValidation = onceForEach(
+  (key: ApiKey): MessageInitShape<typeof ApiKeyService.method.validate.output> =>
+    Object.freeze({
+      principalType: "service_account",
+      orgcode: key.orgcode,
+      orgGuid: key.orgId,
+      orgStatus: orgStatuses.numberOf(key.orgStatus),
+      roles: [...key.roles],
+      serviceAccountGuid: key.accountId,
+      apiKeyId: key.id,
+      apiKeyFingerprint: key.fingerprint,
+      scopes: [...key.scopes],
+      expiresAtUtc: toTimestamp(endOf(key)),
+    }),
+);
 
 export function apiKeyHandlers(deps: {
   apiKeys: ApiKeys;
@@ -98,18 +116,7 @@ export function apiKeyHandlers(deps: {
         requiredScopes,
         clientIp: () => plainAddress(clientIp) || addressOf(call, settings),
       });
-      return {
-        principalType: "service_account",
-        orgcode: key.orgcode,
-        orgGuid: key.orgId,
-        orgStatus: orgStatuses.numberOf(key.orgStatus),
-        roles: [...key.roles],
-        serviceAccountGuid: key.accountId,
-        apiKeyId: key.id,
-        apiKeyFingerprint: key.fingerprint,
-        scopes: [...key.scopes],
-        expiresAtUtc: toTimestamp(endOf(key)),
-      };
+      return toValidation(key);
     },
   };
 }

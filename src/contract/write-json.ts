@@ -2,6 +2,7 @@ import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf
 import { FeatureSet_FieldPresence, type Timestamp } from "@bufbuild/protobuf/wkt";
 import type { Fields } from "./check-input.js";
 import { enumNames } from "./enum-names.js";
+import { onceForEach } from "./once-for-each.js";
 import { isTimestamp, rulesOf } from "./operations.js";
 import { fromTimestamp } from "./times.js";
 
@@ -106,8 +107,14 @@ function compileFields(type: DescMessage, dialect: Dialect): (message: Fields, o
   };
 }
 
-/** Builds the function that writes a message, or the plain object that would make one, as JSON text. */
+/**
+ * Builds the function that writes a message, or the plain object that would make one, as JSON text. A frozen message is
+ * one that will be given again, and its text is kept for as long as it lives.
+ */
 export function compileJsonWriter(type: DescMessage, dialect: Dialect): (message: Fields) => string {
   const writeFields = compileFields(type, dialect);
-  return (message) => `{${writeFields(message, true)}}`;
+  const write = (message: Fields): string => `{${writeFields(message, true)}}`;
+  // The copy is in one piece. Joined text stays a tree of its parts, which is larger and slower to send.
+  const writeOnce = onceForEach((message: Fields) => Buffer.from(write(message)).toString());
+  return (message) => (Object.isFrozen(message) ? writeOnce(message) : write(message));
 }

@@ -39,6 +39,8 @@ describe.each(validations)("the answer of $name", ({ method }) => {
       const message = create(method.output, structuredClone(fields));
       expect(writeBinary(fields).toString("hex")).toBe(Buffer.from(toBinary(method.output, message)).toString("hex"));
       expect(writeJson(fields)).toBe(toJsonString(method.output, message));
+      const frozen = Object.freeze({ ...fields });
+      expect([writeJson(frozen), writeJson(frozen)]).toEqual([writeJson(fields), writeJson(fields)]);
     });
     fc.assert(property, { seed: 1, numRuns: 300 });
   });
