@@ -14,7 +14,7 @@ import { surfaceRoutes } from "./surfaces/routes.js";
 export interface AppOptions extends FoundationOptions {
   /** Replaces this process's own figures at `/metrics`. */
   readonly renderMetrics?: (() => Promise<string>) | undefined;
-  /** False sends Validate through connect-node, for the test that compares the two. No setting reaches this. */
+  /** False sends everything through node:http and connect-node, for the tests that compare. No setting reaches this. */
   readonly directLanes?: boolean | undefined;
 }
 
@@ -44,8 +44,10 @@ async function createApplication(core: Core, options: AppOptions): Promise<Appli
     if (lane) lanes.set(lane.path, lane);
     routes.push(lane ?? rpc, usmRoute(endpoint, { envelopes, toRefusal, stopping }));
   }
+  const router = createRouter(routes, { corsOrigins: core.settings.corsOrigins, envelopes, toRefusal });
   return {
-    request: createRouter(routes, { corsOrigins: core.settings.corsOrigins, envelopes, toRefusal }),
+    request: router.request,
+    answerWhole: options.directLanes === false ? () => undefined : router.answerWhole,
     stream: (stream, headers) => lanes.get(headers[":path"])?.serveStream(stream, headers) ?? false,
   };
 }

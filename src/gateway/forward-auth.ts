@@ -4,7 +4,7 @@ import { catalogue } from "../errors/catalogue.js";
 import { Refusal } from "../errors/refusal.js";
 import { createEnvelopes, envelopeHeaders } from "../server/envelope.js";
 import { type Call, newCall } from "../server/handlers.js";
-import { bearerToken, headerOf, type Route, send } from "../server/http.js";
+import { type Answer, bearerToken, headerOf, type RequestHead, type Route, sendAnswer } from "../server/http.js";
 import { addressOf } from "../server/org-claim.js";
 import type { Demands, Identify, Presented, Principal } from "./principals.js";
 
@@ -70,28 +70,32 @@ export function forwardAuthRoute(core: Core, identify: Identify): Route {
     return { kind: "key", secret, clientIp: () => addressOf(call, settings) };
   }
 
+  async function answer({ headers, socket, url = "" }: RequestHead): Promise<Answer> {
+    const call = newCall(headers, socket);
+    const startedAt = performance.now();
+    const admitted = loadLimit.enter();
+    let outcome = "ok";
+    try {
+      if (!admitted) throw new Refusal("overloaded");
+      const principal = await identify(call.cause, presentedBy(call), demandsOf(url));
+      const accepted = Object.assign(envelopeHeaders(call, "text/plain"), principalHeaders(principal));
+      return { status: 200, headers: accepted, body: "" };
+    } catch (error) {
+      const refusal = core.toRefusal(error, call.cause.requestId);
+      const refused = envelopes.failureAnswer({ name: NAME, call, startedAt, requestBytes: 0 }, forProxy(refusal));
+      outcome = refusal.tag;
+      refused.headers["x-usm-error"] = refusal.tag;
+      if (refused.status === 401) refused.headers["www-authenticate"] = "Bearer";
+      return refused;
+    } finally {
+      if (admitted) loadLimit.leave();
+      metrics.recordCall(NAME, outcome, (performance.now() - startedAt) / 1000);
+    }
+  }
+
   return {
     path: "/usm/auth",
-    async serve(request, response) {
-      const call = newCall(request.headers, request.socket);
-      const startedAt = performance.now();
-      const admitted = loadLimit.enter();
-      let outcome = "ok";
-      try {
-        if (!admitted) throw new Refusal("overloaded");
-        const principal = await identify(call.cause, presentedBy(call), demandsOf(request.url ?? ""));
-        send(response, 200, { ...envelopeHeaders(call, "text/plain"), ...principalHeaders(principal) }, "");
-      } catch (error) {
-        const refusal = core.toRefusal(error, call.cause.requestId);
-        const answer = forProxy(refusal);
-        outcome = refusal.tag;
-        response.setHeader("x-usm-error", refusal.tag);
-        if (catalogue[answer.tag].status === 401) response.setHeader("www-authenticate", "Bearer");
-        envelopes.sendFailure(response, { name: NAME, call, startedAt, requestBytes: 0 }, answer);
-      } finally {
-        if (admitted) loadLimit.leave();
-        metrics.recordCall(NAME, outcome, (performance.now() - startedAt) / 1000);
-      }
-    },
+    serve: async (request, response) => sendAnswer(response, await answer(request)),
+    answerWhole: answer,
   };
 }

@@ -24,6 +24,7 @@ import {
   maxRequestBytes,
   toConnectError,
   unframe,
+  unknownCompression,
 } from "./rpc-wire.js";
 
 // connect-node speaks the three protocols, but the request message is decoded here and connect-node is handed an empty
@@ -38,7 +39,7 @@ const COMPRESSIONS = [compressionGzip, compressionBrotli];
 
 async function decompress(payload: Buffer, encoding: string | undefined): Promise<Buffer> {
   const compression = COMPRESSIONS.find(({ name }) => name === encoding);
-  if (!compression) throw invalidField("body", "is compressed with no known encoding");
+  if (!compression) throw unknownCompression();
   try {
     return Buffer.from(await compression.decompress(payload as Uint8Array<ArrayBuffer>, MAX_BODY_BYTES));
   } catch (error) {

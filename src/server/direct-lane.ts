@@ -9,11 +9,10 @@ import {
 import { parseTimeout as parseGrpcTimeout, setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { compileBinaryWriter } from "../contract/write-binary.js";
 import { compileJsonWriter } from "../contract/write-json.js";
-import { invalidField } from "../errors/refusal.js";
 import type { ToRefusal } from "../errors/to-refusal.js";
 import type { Endpoint } from "./endpoints.js";
 import { type Call, newCall } from "./handlers.js";
-import { headerOf, type Route, send } from "./http.js";
+import { type Answer, headerOf, type Route, sendAnswer } from "./http.js";
 import { readBody } from "./read-body.js";
 import {
   compileDecoder,
@@ -22,6 +21,7 @@ import {
   maxRequestBytes,
   toConnectError,
   unframe,
+  unknownCompression,
 } from "./rpc-wire.js";
 
 /**
@@ -33,10 +33,7 @@ export interface DirectLane extends Route {
   serveStream(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): boolean;
 }
 
-interface Answer {
-  readonly status: number;
-  readonly headers: OutgoingHttpHeaders;
-  readonly body: string | Buffer;
+interface RpcAnswer extends Answer {
   readonly trailers?: OutgoingHttpHeaders;
 }
 
@@ -73,7 +70,7 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
   const writeBinary = compileBinaryWriter(output);
   const writeJson = compileJsonWriter(output, "proto");
 
-  function failure(error: unknown, { framed }: PlainCall, requestId: string): Answer {
+  function failure(error: unknown, { framed }: PlainCall, requestId: string): RpcAnswer {
     const failed = toConnectError(toRefusal(error, requestId), requestId);
     const headers = { "content-type": framed ? GRPC_TYPE : "application/json", "x-request-id": requestId };
     if (framed)
@@ -85,13 +82,15 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
     };
   }
 
-  async function answer(source: Readable, plain: PlainCall, call: Call): Promise<Answer> {
+  async function answer(source: Readable | Buffer, plain: PlainCall, call: Call): Promise<RpcAnswer> {
     const { requestId } = call.cause;
     call.timeoutMs = plain.timeoutMs;
     try {
-      const body = await readBody(source, call.headers["content-length"], maxRequestBytes(plain));
+      const body = Buffer.isBuffer(source)
+        ? source
+        : await readBody(source, call.headers["content-length"], maxRequestBytes(plain));
       const framed = plain.framed ? unframe(body) : undefined;
-      if (framed?.compressed) throw invalidField("body", "is compressed with no known encoding");
+      if (framed?.compressed) throw unknownCompression();
       const response = await endpoint.invoke(decode(framed?.payload ?? body, plain.binary), call);
       if (!framed) {
         const headers = { "content-type": call.headers["content-type"], "x-request-id": requestId };
@@ -111,7 +110,7 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
     }
   }
 
-  function respond(stream: ServerHttp2Stream, { status, headers, body, trailers }: Answer): void {
+  function respond(stream: ServerHttp2Stream, { status, headers, body, trailers }: RpcAnswer): void {
     if (stream.destroyed || stream.closed) return;
     headers[":status"] = status;
     if (trailers) stream.once("wantTrailers", () => stream.sendTrailers(trailers));
@@ -125,8 +124,11 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
     async serve(request, response) {
       const plain = asPlainCall(request.method, request.headers);
       if (!plain || plain.framed) return fallback.serve(request, response);
-      const { status, headers, body } = await answer(request, plain, newCall(request.headers, request.socket));
-      send(response, status, headers, body);
+      sendAnswer(response, await answer(request, plain, newCall(request.headers, request.socket)));
+    },
+    answerWhole({ method, headers, socket }, body) {
+      const plain = asPlainCall(method, headers);
+      return plain && !plain.framed ? answer(body, plain, newCall(headers, socket)) : undefined;
     },
     serveStream(stream, headers) {
       const plain = asPlainCall(headers[":method"], headers);

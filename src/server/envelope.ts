@@ -5,7 +5,7 @@ import { catalogue } from "../errors/catalogue.js";
 import type { Refusal } from "../errors/refusal.js";
 import { version } from "../version.js";
 import type { Call } from "./handlers.js";
-import { type HttpResponse, send } from "./http.js";
+import type { Answer } from "./http.js";
 
 /** What `stats` reports of one call. */
 export interface Exchange {
@@ -20,8 +20,8 @@ export interface Exchange {
 export interface Envelopes {
   success(exchange: Exchange, dataJson: string): string;
   failure(exchange: Exchange, refusal: Refusal): string;
-  sendSuccess(response: HttpResponse, exchange: Exchange, dataJson: string): void;
-  sendFailure(response: HttpResponse, exchange: Exchange, refusal: Refusal): void;
+  successAnswer(exchange: Exchange, dataJson: string): Answer;
+  failureAnswer(exchange: Exchange, refusal: Refusal): Answer;
 }
 
 const [major, ...minor] = version.split(".");
@@ -62,13 +62,16 @@ export function createEnvelopes(clock: Clock): Envelopes {
   return {
     success,
     failure,
-    sendSuccess: (response, exchange, dataJson) =>
-      send(response, 200, envelopeHeaders(exchange.call), success(exchange, dataJson)),
-    sendFailure(response, exchange, refusal) {
+    successAnswer: (exchange, dataJson) => ({
+      status: 200,
+      headers: envelopeHeaders(exchange.call),
+      body: success(exchange, dataJson),
+    }),
+    failureAnswer(exchange, refusal) {
       const headers = envelopeHeaders(exchange.call);
       if (refusal.retryAfterSeconds !== undefined) headers["retry-after"] = `${refusal.retryAfterSeconds}`;
       if (refusal.tag === "unauthorized") headers["www-authenticate"] = "Bearer";
-      send(response, catalogue[refusal.tag].status, headers, failure(exchange, refusal));
+      return { status: catalogue[refusal.tag].status, headers, body: failure(exchange, refusal) };
     },
   };
 }

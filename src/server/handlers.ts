@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import type { DescMethod, DescService, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { Cause } from "../audit/event.js";
-import { requestIdOf } from "./http.js";
+import { type RequestHead, requestIdOf } from "./http.js";
 
 /** What a handler knows of its call besides the request message, on whichever protocol it came. */
 export interface Call {
@@ -9,7 +9,7 @@ export interface Call {
   cause: Cause;
   readonly headers: IncomingHttpHeaders;
   /** Where the peer's address can be read. `clientIpOf` tells the client behind it. */
-  readonly socket: { readonly remoteAddress?: string | undefined } | undefined;
+  readonly socket: RequestHead["socket"];
   /** How long the caller will wait, if it said. */
   timeoutMs: number | undefined;
   /** For streams: aborted when the caller goes away or the server stops. */

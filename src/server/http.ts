@@ -5,12 +5,30 @@ import { newId } from "../secrets/ids.js";
 export type HttpRequest = IncomingMessage | Http2ServerRequest;
 export type HttpResponse = ServerResponse | Http2ServerResponse;
 
+export interface RequestHead {
+  readonly method?: string | undefined;
+  readonly url?: string | undefined;
+  readonly headers: IncomingHttpHeaders;
+  readonly socket: { readonly remoteAddress?: string | undefined } | undefined;
+}
+
+export interface Answer {
+  readonly status: number;
+  readonly headers: OutgoingHttpHeaders;
+  readonly body: string | Buffer;
+}
+
+/** Answers a request that has arrived whole, refusals included. Undefined, with nothing done, if it needs `serve`. */
+export type AnswerWhole = (head: RequestHead, body: Buffer) => Promise<Answer> | undefined;
+
 /** Serves one path (a trailing slash is ignored), or with `prefix` everything under it, for any method. */
 export interface Route {
   readonly path: string;
   readonly prefix?: boolean;
   /** What it throws is answered with the `/usm` error envelope. */
   serve(request: HttpRequest, response: HttpResponse): void | Promise<void>;
+  /** A way round request and response streams. It must answer as `serve` does. */
+  readonly answerWhole?: AnswerWhole | undefined;
 }
 
 const SETTLED = Promise.resolve();
@@ -28,6 +46,10 @@ export function send(
   (response as ServerResponse).writeHead(status, headers);
   // The answers of one batch are all made first and then written back to back, which is cheaper than taking turns.
   void SETTLED.then(() => response.end(body, encoding));
+}
+
+export function sendAnswer(response: HttpResponse, { status, headers, body }: Answer): void {
+  send(response, status, headers, body);
 }
 
 export function headerOf(headers: IncomingHttpHeaders, name: string): string | undefined {

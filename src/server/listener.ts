@@ -13,10 +13,10 @@ import { createServer as createTlsServer } from "node:tls";
 import { SECOND_MS } from "../clock.js";
 import type { Settings } from "../config/settings.js";
 import { StartupError } from "../startup-error.js";
-import type { HttpRequest, HttpResponse } from "./http.js";
+import type { Router } from "./router.js";
+import { createSocketLane } from "./socket-lane.js";
 
-export interface Application {
-  request(request: HttpRequest, response: HttpResponse): void;
+export interface Application extends Router {
   /** Gets the first look at each HTTP/2 stream. True if it took it. */
   stream(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): boolean;
 }
@@ -100,6 +100,13 @@ export async function openListener(settings: Settings): Promise<Listener> {
   // It never listens itself, and this event is what starts its time-outs.
   http1.emit("listening");
 
+  let answerWhole: Application["answerWhole"];
+  const lane = createSocketLane({
+    answerWhole: (head, body) => answerWhole(head, body),
+    idleTimeoutSeconds: settings.idleTimeoutSeconds,
+    handOver: (socket) => http1.emit("connection", socket),
+  });
+
   const http2 = createHttp2Server({ settings: { maxConcurrentStreams: 1024 } });
   const watchArrival = createArrivalWatch(requestTimeout);
   http2.on("session", (session) => {
@@ -125,7 +132,8 @@ export async function openListener(settings: Settings): Promise<Listener> {
     const handOver = (isHttp2: boolean): void => {
       clearTimeout(timer);
       silent.delete(socket);
-      (isHttp2 ? http2 : http1).emit("connection", socket);
+      if (isHttp2) http2.emit("connection", socket);
+      else lane.serve(socket);
     };
     serving.then(() => sniff(socket, handOver));
   }
@@ -143,6 +151,7 @@ export async function openListener(settings: Settings): Promise<Listener> {
   return {
     url: `${settings.tls ? "https" : "http"}://${host}:${port}`,
     serve(application) {
+      answerWhole = application.answerWhole;
       http1.on("request", (request, response) => {
         if (draining) response.setHeader("connection", "close");
         application.request(request, response);
@@ -157,11 +166,13 @@ export async function openListener(settings: Settings): Promise<Listener> {
     async drain() {
       draining = true;
       server.close();
+      lane.drain();
       for (const session of sessions) session.close();
       const deadline = performance.now() + DRAIN_GRACE_MS;
       while (sockets.size > 0 && performance.now() < deadline) {
         await new Promise((resolve) => setTimeout(resolve, 20));
         for (const socket of silent) socket.destroy();
+        lane.drain();
         http1.closeIdleConnections();
       }
       for (const socket of sockets) socket.destroy();

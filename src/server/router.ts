@@ -3,46 +3,60 @@ import type { ToRefusal } from "../errors/to-refusal.js";
 import { applyCors } from "./cors.js";
 import type { Envelopes } from "./envelope.js";
 import { newCall } from "./handlers.js";
-import type { HttpRequest, HttpResponse, Route } from "./http.js";
+import { type Answer, type AnswerWhole, type HttpRequest, type HttpResponse, type Route, sendAnswer } from "./http.js";
+
+export interface Router {
+  request(request: HttpRequest, response: HttpResponse): void;
+  readonly answerWhole: AnswerWhole;
+}
+
+function varyByOrigin(answer: Answer): Answer {
+  answer.headers.vary = "Origin";
+  return answer;
+}
 
 /** Finds a request's route. An unknown path, and whatever a route throws, gets the error envelope. */
 export function createRouter(
   routes: readonly Route[],
   deps: { corsOrigins: readonly string[]; envelopes: Envelopes; toRefusal: ToRefusal },
-): (request: HttpRequest, response: HttpResponse) => void {
+): Router {
   const { corsOrigins, envelopes, toRefusal } = deps;
   const exact = new Map(routes.map((route) => [route.path, route]));
   const prefixed = routes.filter(({ prefix }) => prefix).sort((a, b) => b.path.length - a.path.length);
 
-  function find(url: string): Route | undefined {
+  function search(url: string): Route | undefined {
     const path = (url.split("?", 1)[0] as string).replace(/\/$/, "");
     return exact.get(path) ?? prefixed.find((route) => path.startsWith(`${route.path}/`));
   }
 
+  const find = (url = ""): Route | undefined => exact.get(url) ?? search(url);
+
   function fail(request: HttpRequest, response: HttpResponse, error: unknown): void {
     const call = newCall(request.headers, request.socket);
     const refusal = toRefusal(error, call.cause.requestId);
+    const exchange = { name: "unknown", call, startedAt: performance.now(), requestBytes: 0 };
     if (response.headersSent) response.destroy();
-    else
-      envelopes.sendFailure(
-        response,
-        { name: "unknown", call, startedAt: performance.now(), requestBytes: 0 },
-        refusal,
-      );
+    else sendAnswer(response, envelopes.failureAnswer(exchange, refusal));
   }
 
-  return (request, response) => {
-    try {
-      if (corsOrigins.length > 0) {
-        response.setHeader("vary", "Origin");
-        if (request.headers.origin !== undefined && applyCors(corsOrigins, request, response)) return;
+  return {
+    request(request, response) {
+      try {
+        if (corsOrigins.length > 0) {
+          response.setHeader("vary", "Origin");
+          if (request.headers.origin !== undefined && applyCors(corsOrigins, request, response)) return;
+        }
+        const route = find(request.url);
+        if (!route) throw new Refusal("not-found", { message: "There is no such route." });
+        route.serve(request, response)?.catch((error) => fail(request, response, error));
+      } catch (error) {
+        fail(request, response, error);
       }
-      const url = request.url ?? "";
-      const route = exact.get(url) ?? find(url);
-      if (!route) throw new Refusal("not-found", { message: "There is no such route." });
-      route.serve(request, response)?.catch((error) => fail(request, response, error));
-    } catch (error) {
-      fail(request, response, error);
-    }
+    },
+    answerWhole(head, body) {
+      if (head.headers.origin !== undefined) return undefined;
+      const answer = find(head.url)?.answerWhole?.(head, body);
+      return corsOrigins.length > 0 ? answer?.then(varyByOrigin) : answer;
+    },
   };
 }

@@ -47,6 +47,10 @@ export function unframe(body: Buffer): { payload: Buffer; compressed: boolean } 
   return { payload: body.subarray(FRAME_HEADER_BYTES), compressed: body[0] === 1 };
 }
 
+export function unknownCompression(): Refusal {
+  return invalidField("body", "is compressed with no known encoding");
+}
+
 export type Decoder = (payload: Buffer, binary: boolean) => Fields;
 
 export function compileDecoder(type: DescMessage): Decoder {

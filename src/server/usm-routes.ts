@@ -9,7 +9,7 @@ import { fingerprintOf } from "../secrets/tokens.js";
 import type { Endpoint } from "./endpoints.js";
 import { type Envelopes, type Exchange, envelopeHeaders } from "./envelope.js";
 import { type Call, newCall } from "./handlers.js";
-import type { Route } from "./http.js";
+import { type Answer, type HttpRequest, type HttpResponse, type RequestHead, type Route, sendAnswer } from "./http.js";
 import { parseJsonBody } from "./parse-json-body.js";
 import { readBody } from "./read-body.js";
 
@@ -54,31 +54,55 @@ export function usmRoute(endpoint: Endpoint, { envelopes, toRefusal, stopping }:
     }
   }
 
+  function begin({ headers, socket }: RequestHead): Exchange {
+    return { name, call: newCall(headers, socket), startedAt: performance.now(), requestBytes: 0 };
+  }
+
+  function bodyOf(httpRequest: HttpRequest, response: HttpResponse): Promise<Buffer> {
+    if (httpRequest.method === "POST") return readBody(httpRequest, httpRequest.headers["content-length"]);
+    response.setHeader("allow", "POST");
+    return Promise.reject(new Refusal("method-not-allowed", { message: "This route takes POST, for reads too." }));
+  }
+
+  function parse(exchange: Exchange, body: Buffer): Fields {
+    exchange.requestBytes = body.length;
+    return readRequest(parseJsonBody(body, exchange.call.headers["content-type"]));
+  }
+
+  function refusalOf(error: unknown, { call }: Exchange, request: Fields | undefined): Refusal {
+    noteSession(call, request);
+    return toRefusal(error, call.cause.requestId);
+  }
+
+  async function answer(exchange: Exchange, body: Buffer | Promise<Buffer>): Promise<Answer> {
+    let request: Fields | undefined;
+    try {
+      request = parse(exchange, Buffer.isBuffer(body) ? body : await body);
+      const data = writeData(await endpoint.invoke(request, exchange.call));
+      noteSession(exchange.call, request);
+      return envelopes.successAnswer(exchange, data);
+    } catch (error) {
+      return envelopes.failureAnswer(exchange, refusalOf(error, exchange, request));
+    }
+  }
+
+  async function serveStream(httpRequest: HttpRequest, response: HttpResponse): Promise<void> {
+    const exchange = begin(httpRequest);
+    let request: Fields | undefined;
+    try {
+      request = parse(exchange, await bodyOf(httpRequest, response));
+      await stream(response as ServerResponse, exchange, request);
+    } catch (error) {
+      const refusal = refusalOf(error, exchange, request);
+      if (response.headersSent) response.end(`${envelopes.failure(exchange, refusal)}\n`);
+      else sendAnswer(response, envelopes.failureAnswer(exchange, refusal));
+    }
+  }
+
+  if (method.methodKind !== "unary") return { path: rules.path, serve: serveStream };
   return {
     path: rules.path,
-    async serve(httpRequest, response) {
-      const { headers } = httpRequest;
-      const call = newCall(headers, httpRequest.socket);
-      const exchange: Exchange = { name, call, startedAt: performance.now(), requestBytes: 0 };
-      let request: Fields | undefined;
-      try {
-        if (httpRequest.method !== "POST") {
-          response.setHeader("allow", "POST");
-          throw new Refusal("method-not-allowed", { message: "This route takes POST, for reads too." });
-        }
-        const body = await readBody(httpRequest, headers["content-length"]);
-        exchange.requestBytes = body.length;
-        request = readRequest(parseJsonBody(body, headers["content-type"]));
-        if (method.methodKind !== "unary") return await stream(response as ServerResponse, exchange, request);
-        const data = writeData(await endpoint.invoke(request, call));
-        noteSession(call, request);
-        envelopes.sendSuccess(response, exchange, data);
-      } catch (error) {
-        const refusal = toRefusal(error, call.cause.requestId);
-        noteSession(call, request);
-        if (response.headersSent) response.end(`${envelopes.failure(exchange, refusal)}\n`);
-        else envelopes.sendFailure(response, exchange, refusal);
-      }
-    },
+    serve: async (request, response) => sendAnswer(response, await answer(begin(request), bodyOf(request, response))),
+    answerWhole: (head, body) => (head.method === "POST" ? answer(begin(head), body) : undefined),
   };
 }

@@ -5,7 +5,7 @@ import { services } from "../../gen/services.js";
 import { frame } from "../../src/server/rpc-wire.js";
 import { type Service, startService } from "../support/service.js";
 import { holdTable } from "./held-lock.js";
-import { overHttp1, overHttp2 } from "./raw-http.js";
+import { overHttp1, overHttp2, overKeptHttp1 } from "./raw-http.js";
 
 let direct: Service;
 let library: Service;
@@ -35,6 +35,8 @@ afterAll(async () => {
 const PROTOCOLS = [
   { name: "Connect JSON on HTTP/1.1", send: overHttp1, type: "application/json" },
   { name: "Connect binary on HTTP/1.1", send: overHttp1, type: "application/proto" },
+  { name: "Connect JSON on a kept connection", send: overKeptHttp1, type: "application/json" },
+  { name: "Connect binary on a kept connection", send: overKeptHttp1, type: "application/proto" },
   { name: "Connect JSON on HTTP/2", send: overHttp2, type: "application/json" },
   { name: "Connect binary on HTTP/2", send: overHttp2, type: "application/proto" },
   { name: "gRPC", send: overHttp2, type: "application/grpc" },

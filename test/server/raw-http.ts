@@ -17,6 +17,11 @@ export async function overHttp1(url: string, { path, method = "POST", headers, b
   return { status: response.statusCode, headers: { ...response.headers }, body: bytes, trailers: {} };
 }
 
+/** On a connection that is to be kept, which is the kind that the socket lane serves. */
+export function overKeptHttp1(url: string, call: RawCall) {
+  return overHttp1(url, { ...call, headers: { connection: "keep-alive", ...call.headers } });
+}
+
 export async function overHttp2(url: string, { path, method = "POST", headers, body }: RawCall) {
   const session = connect(url);
   try {
