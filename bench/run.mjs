@@ -1,4 +1,4 @@
-// npm run bench [-- suite ...] [--rounds 3] [--seconds 8] [--works REGEX] [--chart FILE]
+// npm run bench [-- suite ...] [--rounds 5] [--seconds 8] [--works REGEX] [--chart FILE]
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus, totalmem } from "node:os";
@@ -18,7 +18,7 @@ function stop(message) {
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: "string", default: "3" },
+    rounds: { type: "string", default: "5" },
     seconds: { type: "string", default: "8" },
     works: { type: "string", default: "" },
     "memory-requests": { type: "string", default: "2000000" },

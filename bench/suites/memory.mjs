@@ -32,6 +32,8 @@ export async function measure(stack, { memoryRequests }) {
     [`${memoryRequests.toLocaleString("en-US")} validations`]: await watch(usm, real, memoryRequests),
     "invented tokens": await watch(usm, flood, memoryRequests / 4),
     "validations and logins": await watch(usm, mixed, memoryRequests / 8),
+    // The event loop now has time to spare, so every hash thread runs, on top of a full cache.
+    "logins alone": await watch(usm, [load("session/create", logIn)], memoryRequests / 1000),
   };
   return Object.entries(phases).flatMap(([name, { peak, early, late }]) => [
     { label: `Peak resident MB, ${name}`, value: peak, atMost: 200 },

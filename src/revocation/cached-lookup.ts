@@ -122,11 +122,12 @@ export function createLookupFactory(deps: {
       return fromPostgres.ask({ key });
     }
 
-    // The lease is taken when the batch is sent, which is after each of its validations began.
+    // The lease is taken when the batch is sent, which is after each of its validations began. Batches go one at a
+    // time: under load they are then fewer and fuller, for a wait of one more round trip at most.
     const fromCache = createBatcher<string, T | undefined>(async (keys) => {
       const lease = leases.current();
       return lease ? answer(lease, keys).catch(() => keys.map(bypass)) : keys.map(bypass);
-    }, 4);
+    }, 1);
 
     metrics.watchQueue(`lookup:${source.kind}`, () => fromCache.depth() + fromPostgres.depth());
     return deps.hasRedis ? fromCache.ask : bypass;

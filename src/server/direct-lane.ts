@@ -113,7 +113,7 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
   function respond(stream: ServerHttp2Stream, { status, headers, body, trailers }: RpcAnswer): void {
     if (stream.destroyed || stream.closed) return;
     headers[":status"] = status;
-    if (trailers) stream.once("wantTrailers", () => stream.sendTrailers(trailers));
+    if (trailers) stream.on("wantTrailers", () => stream.sendTrailers(trailers));
     else headers["content-length"] = Buffer.byteLength(body);
     stream.respond(headers, { waitForTrailers: trailers !== undefined });
     stream.end(body);
