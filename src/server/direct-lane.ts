@@ -115,7 +115,8 @@ export function directLane(endpoint: Endpoint, fallback: Route, toRefusal: ToRef
     headers[":status"] = status;
     if (trailers) stream.on("wantTrailers", () => stream.sendTrailers(trailers));
     else headers["content-length"] = Buffer.byteLength(body);
-    stream.respond(headers, { waitForTrailers: trailers !== undefined });
+    // Node copies the options and then sets `endStream`. Adding it to such a copy is slow enough to show in the rate.
+    stream.respond(headers, { endStream: false, waitForTrailers: trailers !== undefined });
     stream.end(body);
   }
 
