@@ -1,9 +1,12 @@
 import { hash as digestOf, pbkdf2Sync, scryptSync, timingSafeEqual } from "node:crypto";
 import { createRequire } from "node:module";
-import { hashRawSync, hashSync, verifySync } from "@node-rs/argon2";
 import { type ForeignHash, IMPORTED, parseForeignHash } from "./foreign-hash.js";
 
 // These run for tens of milliseconds and block their thread. Only the hash worker calls them.
+
+// To `import` a CommonJS package, Node first compiles a lexer, which would cost each thread some 5 MB.
+const require = createRequire(import.meta.url);
+const { hashRawSync, hashSync, verifySync }: typeof import("@node-rs/argon2") = require("@node-rs/argon2");
 
 const ARGON2ID = { memoryCost: 19 * 1024, timeCost: 2, parallelism: 1 };
 const ARGON2_ALGORITHMS = { d: 0, i: 1, id: 2 } as const;
@@ -39,7 +42,7 @@ function derive(hash: Exclude<ForeignHash, { kind: "bcrypt" }>, passcode: string
 
 function matchesForeign(hash: ForeignHash, passcode: string): boolean {
   if (hash.kind !== "bcrypt") return timingSafeEqual(derive(hash, passcode), hash.digest);
-  const bcrypt: typeof import("@node-rs/bcrypt") = createRequire(import.meta.url)("@node-rs/bcrypt");
+  const bcrypt: typeof import("@node-rs/bcrypt") = require("@node-rs/bcrypt");
   const input = Buffer.from(hash.prehashed ? digestOf("sha256", passcode) : passcode);
   return bcrypt.verifySync(input.subarray(0, BCRYPT_BYTES), hash.text);
 }
