@@ -5,6 +5,7 @@ import { nodeTransport } from "./calls/node-transport.js";
 import { withCallPolicy } from "./calls/transport.js";
 import { askingSingly } from "./checking/ask-singly.js";
 import { type Checks, createChecks, withWatches } from "./checking/checks.js";
+import { MAX_ROWS } from "./checking/copy-table.js";
 import { withoutCopies } from "./checking/holder.js";
 import { checkedBaseUrl } from "./urls/base-url.js";
 
@@ -33,19 +34,25 @@ export interface UsmClientOptions {
   readonly retries?: number | undefined;
   /** An operator token with the scope `cache`. Guards then answer from memory, and revokes still reach them at once. */
   readonly cacheToken?: string | undefined;
-  /** How many credentials are kept with a `cacheToken`. Default 100,000. */
+  /** How many credentials are kept with a `cacheToken`. Default 100,000, at most 10,000,000. */
   readonly cacheSize?: number | undefined;
   /** Hears why the guards have no lease and ask USM, once a minute at most. Default: `console.error`. */
   readonly onCacheError?: ((error: unknown) => void) | undefined;
 }
 
 function fetchTransport(baseUrl: string): Transport {
-  return createConnectTransport({
-    baseUrl,
-    useBinaryFormat: true,
-    // Credentials travel in the body, which a redirect would carry to another host.
-    fetch: (input, init) => fetch(input, { ...init, redirect: "error" }),
-  });
+  // Made for the first call, because making it loads `fetch`.
+  let made: Transport | undefined;
+  function transport(): Transport {
+    made ??= createConnectTransport({
+      baseUrl,
+      useBinaryFormat: true,
+      // Credentials travel in the body, which a redirect would carry to another host.
+      fetch: (input, init) => fetch(input, { ...init, redirect: "error" }),
+    });
+    return made;
+  }
+  return { unary: (...call) => transport().unary(...call), stream: (...call) => transport().stream(...call) };
 }
 
 /** Checked here because the error that `Headers` would throw quotes the value. */
@@ -71,8 +78,8 @@ export function createUsmClient(options: UsmClientOptions): UsmClient {
   const { onCacheError = (error) => console.error("Guards have no lease, and ask USM each time:", error) } = options;
   if (typeof timeoutMs !== "number" || !(timeoutMs > 0)) throw new TypeError("timeoutMs must be a number above 0.");
   if (!Number.isInteger(retries) || retries < 0) throw new TypeError("retries must be a whole number, 0 or more.");
-  if (!Number.isInteger(cacheSize) || cacheSize < 1)
-    throw new TypeError("cacheSize must be a whole number, 1 or more.");
+  if (!Number.isInteger(cacheSize) || cacheSize < 1 || cacheSize > MAX_ROWS)
+    throw new TypeError(`cacheSize must be a whole number from 1 to ${MAX_ROWS}.`);
   const policy = { adminToken: checkedToken("adminToken", options.adminToken), timeoutMs, retries };
   let cacheToken = checkedToken("cacheToken", options.cacheToken);
   if (cacheToken && !globalThis.process?.getBuiltinModule) {
@@ -106,7 +113,10 @@ export function createUsmClient(options: UsmClientOptions): UsmClient {
   });
   async function close(): Promise<void> {
     cacheToken = undefined;
+    // A holder's calls do not keep the process alive, and it must not end before these are answered.
+    const alive = setInterval(() => {}, 60_000);
     await checks?.close();
+    clearInterval(alive);
   }
   return Object.defineProperty(usm, "close", { value: close });
 }

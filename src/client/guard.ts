@@ -31,20 +31,23 @@ const NO_CREDENTIAL: Denial = {
 const TOO_LONG: Denial = { status: 401, tag: "validation-error", message: "The credential is too long." };
 const BROKEN: Denial = { status: 500, tag: "internal-error", message: "The credential could not be checked." };
 
-function credentialIn(arrival: Arrival): string | null | undefined {
+function credentialIn(arrival: Arrival): string | undefined {
   const authorization = arrival.header("authorization");
-  const bearer = authorization && BEARER.test(authorization) ? authorization.trimStart().slice(7).trim() : "";
-  return bearer || arrival.header("x-api-key");
+  const isBearer = authorization && (authorization.startsWith("Bearer ") || BEARER.test(authorization));
+  return (isBearer && authorization.trimStart().slice(7).trim()) || arrival.header("x-api-key")?.trim();
 }
 
 const isName = (text: unknown): text is string =>
   typeof text === "string" && text.length <= MAX_NAME_LENGTH && !text.includes("\0") && text.isWellFormed();
+
+const orgIn = (named: unknown): string => (isName(named) ? named.trim() : "");
 
 /** Builds the check that every framework's guard shares. It never throws. */
 export function createGuard<Request>(usm: UsmClient, requirement: Requirement<Request> = {}): Guard<Request> {
   const demands = demandsOf(requirement);
   const checks = checksOf(usm);
   const { orgcode: wanted, token, clientIp: findIp } = requirement;
+  const fixedOrg = orgIn(wanted);
   const { onError = (error) => console.error("A request could not be authenticated:", error) } = requirement;
 
   const { cookieOrigins = [], only, scopes, roles } = requirement;
@@ -61,8 +64,7 @@ export function createGuard<Request>(usm: UsmClient, requirement: Requirement<Re
   function judge(request: Request, arrival: Arrival, credential: string | undefined): Verdict | Promise<Verdict> {
     if (!credential) return { denial: NO_CREDENTIAL };
     if (credential.length > MAX_CREDENTIAL_LENGTH) return { denial: TOO_LONG };
-    const named = typeof wanted === "function" ? wanted(request) : wanted;
-    const org = isName(named) ? named.trim() : "";
+    const org = typeof wanted === "function" ? orgIn(wanted(request)) : fixedOrg;
     if (wanted !== undefined && !org) return { denial: NO_ORG };
 
     let address: string | undefined;
@@ -91,7 +93,7 @@ export function createGuard<Request>(usm: UsmClient, requirement: Requirement<Re
 
   return (request, arrival) => {
     try {
-      const credential = (token ? token(request) : credentialIn(arrival))?.trim();
+      const credential = token ? token(request)?.trim() : credentialIn(arrival);
       return credential ? judge(request, arrival, credential) : judgeBrowser(request, arrival);
     } catch (error) {
       return failure(error, arrival);

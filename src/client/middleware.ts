@@ -1,7 +1,7 @@
 import type { Denial } from "./checking/check.js";
 import type { UsmClient } from "./client.js";
 import { answerFor } from "./denial-answer.js";
-import { type Arrival, createGuard } from "./guard.js";
+import { type Arrival, createGuard, type Verdict } from "./guard.js";
 import { attachAdmission } from "./principal.js";
 import type { Requirement } from "./requirement.js";
 
@@ -34,9 +34,13 @@ export class NodeArrival implements Arrival {
 
   constructor(request: NodeRequest) {
     this.#request = request;
+    // Node adds a field to a socket when its address is first read. If only some sockets got it, V8 would see too many
+    // shapes of socket, and `node:http` would serve every request slower.
+    void request.socket?.remoteAddress;
   }
   header(name: string): string | undefined {
-    return this.#request.headers[name]?.toString();
+    const value = this.#request.headers[name];
+    return typeof value === "string" ? value : value?.toString();
   }
   get address(): string | undefined {
     return addressOf(this.#request);
@@ -51,6 +55,9 @@ export class NodeArrival implements Arrival {
     return Boolean((this.#request.socket as { encrypted?: boolean }).encrypted);
   }
 }
+
+const DONE = Promise.resolve();
+const ignore = (): void => {};
 
 function deny(response: NodeResponse, denial: Denial): void {
   // A time-out handler may have answered while USM was being asked.
@@ -70,12 +77,25 @@ export function authMiddleware<Request extends NodeRequest = NodeRequest>(
   requirement: Requirement<Request> = {},
 ): (request: Request, response: NodeResponse, next: () => unknown) => Promise<void> {
   const guard = createGuard(usm, requirement);
-  return async (request, response, next) => {
-    const judging = guard(request, new NodeArrival(request));
-    const verdict = judging instanceof Promise ? await judging : judging;
-    if ("denial" in verdict) return deny(response, verdict.denial);
+
+  function act(verdict: Verdict, request: Request, response: NodeResponse, next: () => unknown): Promise<void> {
+    if ("denial" in verdict) {
+      deny(response, verdict.denial);
+      return DONE;
+    }
     attachAdmission(request, verdict);
     const handling = next();
-    if (handling) await handling;
+    return handling ? Promise.resolve(handling).then(ignore) : DONE;
+  }
+
+  // Not async, so that a verdict from memory costs no promise.
+  return (request, response, next) => {
+    try {
+      const judging = guard(request, new NodeArrival(request));
+      if (!(judging instanceof Promise)) return act(judging, request, response, next);
+      return judging.then((verdict) => act(verdict, request, response, next));
+    } catch (error) {
+      return Promise.reject(error);
+    }
   };
 }

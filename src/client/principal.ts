@@ -36,7 +36,8 @@ function principalFrom(bearer: Bearer): Principal {
   // The lists may belong to a copy that later requests are judged by.
   const roles = bearer.roles.slice();
   if (bearer.type === CredentialType.API_KEY) {
-    const [serviceAccountGuid, apiKeyId, scopes] = [principalId, bearer.credentialId, bearer.scopes.slice()];
+    const { principalId: serviceAccountGuid, credentialId: apiKeyId } = bearer;
+    const scopes = bearer.scopes.slice();
     return { type: "api-key", serviceAccountGuid, apiKeyId, orgcode, orgGuid, orgStatus, roles, scopes };
   }
   return {
@@ -82,8 +83,8 @@ export function attachAdmission(request: object, admission: Admission): void {
 }
 
 function admissionOf(source: object): Admission {
-  const { [ADMISSION]: attached, values } = source as { [ADMISSION]?: Admission; values?: ContextValues };
-  const admission = attached ?? values?.get?.(admissionKey);
+  const carrier = source as { [ADMISSION]?: Admission; values?: ContextValues };
+  const admission = carrier[ADMISSION] ?? carrier.values?.get?.(admissionKey);
   if (!admission) throw new Error("This request has not passed authMiddleware or another guard.");
   return admission;
 }

@@ -1,3 +1,5 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from "vitest";
 import { createGuard, createUsmClient } from "../../src/client/index.js";
 import { identityClient } from "../support/identity.js";
@@ -96,6 +98,36 @@ it("reports its uses, so that a session slides and a key's last use moves, and g
   expect(usm.guard().recalls(guid)).toBe(false);
 });
 
+it("reports the uses of a copy that has had to make room", async () => {
+  const { guid, key, user } = await makeMember();
+  const usm = guards.holder({ cacheSize: 1 });
+  await usm.guard().warm(guid);
+  await service.advance(600_000);
+  await usm.guard().warm(key.api_key);
+  await usm.close();
+  await service.advance(0);
+  const [session] =
+    await service.sql`select expires_at from sessions where user_id = ${user.user_id} and origin = 'usm'`;
+  expect(session.expiresAt - service.now()).toBeGreaterThan(3_500_000);
+});
+
+it("lets a program end while it holds a lease, and not while it waits for close()", async () => {
+  const { token } = await service.admin("operator_token/create", { scopes: ["cache"] });
+  const { manager } = await service.makeOrg();
+  const program = `import { createGuard, createUsmClient } from "usm/client";
+    const [baseUrl, cacheToken, guid, wait] = process.argv.slice(1);
+    const usm = createUsmClient({ baseUrl, cacheToken });
+    const guard = createGuard(usm, { token: () => guid });
+    for (let verdict; (verdict = guard({}, {})) instanceof Promise; ) await verdict;
+    if (wait) await usm.close();
+    console.log("done");`;
+  const args = ["--input-type=module", "-e", program, service.url, token, manager.session_guid];
+  const holders = () => service.sql`select from holders where holding`;
+  expect((await promisify(execFile)(process.execPath, [...args, "wait"])).stdout).toBe("done\n");
+  expect((await promisify(execFile)(process.execPath, args)).stdout).toBe("done\n");
+  await expect.poll(holders).toHaveLength(0);
+});
+
 it("keeps no more than cacheSize, and nothing of an invented token", async () => {
   const { all } = await makeMember();
   const guard = guards.holder({ cacheSize: 2 }).guard();
@@ -149,6 +181,9 @@ it("falls back to single calls where the batch has no route", async () => {
   expect(relay.seen.map(({ method }) => method)).toEqual(["Check", "Validate", "Validate", "Validate"]);
 });
 
-it.each([[{ cacheSize: 0 }], [{ cacheToken: "one\ntwo" }]])("refuses the option %j at the start", (option) => {
-  expect(() => createGuard(createUsmClient({ baseUrl: service.url, ...option }))).toThrow(Object.keys(option)[0]);
-});
+it.each([[{ cacheSize: 0 }], [{ cacheSize: 10_000_001 }], [{ cacheToken: "one\ntwo" }]])(
+  "refuses the option %j at the start",
+  (option) => {
+    expect(() => createGuard(createUsmClient({ baseUrl: service.url, ...option }))).toThrow(Object.keys(option)[0]);
+  },
+);

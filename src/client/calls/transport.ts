@@ -30,13 +30,14 @@ function rulesOf(method: DescMethod): MethodRules {
  * The admin token goes only where it is needed. A request that names a credential of its own never gets it, even if
  * that credential is undefined: a missing cookie must not turn a user's call into the operator's.
  */
-function headersFor(method: DescMethod, request: Credentials, given: HeaderList, adminToken?: string): Headers {
-  const headers = new Headers(given);
+function headersFor(method: DescMethod, request: Credentials, given: HeaderList, adminToken?: string): HeaderList {
+  // The first `Headers` loads all of `fetch`, which a process that only guards does without.
+  const headers = given && new Headers(given);
   const { caller, scopes } = rulesOf(method);
-  const hasOwn = "sessionGuid" in request || "apiKey" in request || headers.has("x-api-key");
+  const hasOwn = "sessionGuid" in request || "apiKey" in request || headers?.has("x-api-key");
   const asOperator = caller === Caller.OPERATOR || (scopes.length > 0 && !hasOwn);
-  if (adminToken && asOperator && !headers.has("authorization")) headers.set("authorization", `Bearer ${adminToken}`);
-  return headers;
+  if (!adminToken || !asOperator) return headers;
+  return { authorization: `Bearer ${adminToken}`, ...Object.fromEntries(headers ?? []) };
 }
 
 /** How long to wait before the next attempt, or undefined if the failure is not one that a repeat cures. */

@@ -1,32 +1,22 @@
-import type { Answer, Bearer } from "./check.js";
+import { type Answer, type Bearer, type Check, type Demands, shortfallOf } from "./check.js";
+import { createCopyTable, KEPT_UNTIL, NO_ROW, SINCE, SLOT, USED_AT } from "./copy-table.js";
 import { type Lease, slotOf } from "./lease.js";
+import { createUses, type ReportUses } from "./uses.js";
 
-/** What many copies have alike: the members of one org with the same roles, for example. */
-export type Common = Pick<Bearer, "type" | "orgcode" | "orgGuid" | "orgStatus" | "roles" | "scopes"> & {
+/** What many copies have alike: the members of one org with the same roles, for example. The rest is in the table. */
+type Common = Pick<Bearer, "type" | "orgcode" | "orgGuid" | "orgStatus" | "roles" | "scopes"> & {
+  /** Of the subjects after the first. */
   readonly slots: readonly number[];
   readonly slideMs: number;
   readonly reportUses: boolean;
+  /** Where these ids end in the row's text. The session's fingerprint follows them. */
+  readonly principalEnd: number;
+  readonly credentialEnd: number;
+  /** The only addresses that the copy counts for, if the key has networks. */
+  readonly addresses: readonly string[] | undefined;
+  /** The demands that it last met. */
+  meets: Demands | undefined;
 };
-
-/** A verdict that may be used again. It holds no secret. Its times are whole seconds, which take no room of their own. */
-export interface Copy {
-  readonly common: Common;
-  readonly principalId: string;
-  readonly credentialId: string;
-  readonly sessionFingerprint: string;
-  /** 0 if it follows from the time of use. */
-  readonly expiresAtMs: number;
-  /** The lease's latest answer when the check was sent. */
-  readonly since: number;
-  /** Of its first subject. The others are in `common`. */
-  readonly slot: number;
-  readonly keptUntilSecond: number;
-  /** The only addresses that it counts for, if the key has networks. */
-  readonly addresses: string[] | undefined;
-  usedAtSecond: number;
-  /** How many uses are waiting to be reported. */
-  unreported: number;
-}
 
 /** When, and after which answer, a check was sent. */
 export interface Sent {
@@ -34,26 +24,33 @@ export interface Sent {
   readonly since: number;
 }
 
+/** Verdicts that may be used again, under digests. They hold no secret. Times are those of `performance.now()`. */
 export interface Copies {
-  /** Undefined if USM gave no leave to keep the answer. */
-  make(answer: Answer, sent: Sent, address: () => string): Copy | undefined;
-  /** Whether the copy may stand in for USM at `now`. */
-  counts(copy: Copy, now: number): boolean;
-  get(key: string): Copy | undefined;
-  /** Keeps the copy if it counts, in place of the one before. When there is no room, the oldest goes. */
-  set(key: string, copy: Copy): void;
-  delete(key: string): void;
-  clear(): void;
+  /** Whether USM gave leave to keep the answer, and it may stand in for USM at `now`. */
+  stands(answer: Answer, sent: Sent, now: number): boolean;
+  /** Keeps the answer if it stands, in place of the one before. When there is no room, the oldest goes. */
+  keep(key: string, check: Check, answer: Answer, sent: Sent): void;
+  /** The bearer, if there is a copy that counts and meets the demands. That is a use. */
+  admit(key: string, check: Check): Bearer | undefined;
+  /** Reports every use now. */
+  flush(): Promise<void>;
 }
 
+const ROWS_AT_FIRST = 100_000;
 const MAX_COMMON = 5000;
 const MAX_ADDRESSES = 32;
 
-export function createCopies(lease: Lease, maxCopies: number): Copies {
-  const copies = new Map<string, Copy>();
+const keptUntilOf = ({ at }: Sent, keepMs: number): number => Math.floor((at + keepMs) / 1000);
+
+export function createCopies(lease: Lease, maxCopies: number, report: ReportUses): Copies {
+  // The global is a getter, which costs as much as the reading.
+  const clock = performance;
+  const table = createCopyTable(maxCopies);
+  // Two places for each row, side by side so that one read of memory brings both. Growing would leave garbage.
+  const objects = new Array<Common | string>(2 * Math.min(maxCopies, ROWS_AT_FIRST));
+  const commonAt = (row: number): Common => objects[2 * row] as Common;
   const commons = new Map<string, Common>();
-  // One iterator for all evictions: a new one would step over every place that the earlier ones have emptied.
-  let oldest: Iterator<string> | undefined;
+  const uses = createUses({ table, bearerAt: (row) => bearerAt(row, 0), report, rows: maxCopies });
 
   function shared(common: Common): Common {
     const text = JSON.stringify(common);
@@ -64,54 +61,90 @@ export function createCopies(lease: Lease, maxCopies: number): Copies {
     return common;
   }
 
-  function counts({ since, slot, common, keptUntilSecond }: Copy, now: number): boolean {
-    if (now >= keptUntilSecond * 1000 || !lease.lasts(now) || !lease.isQuiet(slot, since)) return false;
-    for (const other of common.slots) if (!lease.isQuiet(other, since)) return false;
-    return true;
+  function stands(answer: Answer, sent: Sent, now: number): boolean {
+    if ("denial" in answer || !answer.terms?.subjects.length || !lease.lasts(now)) return false;
+    const { subjects, keepMs } = answer.terms;
+    return now < keptUntilOf(sent, keepMs) * 1000 && subjects.every((name) => lease.isQuiet(slotOf(name), sent.since));
+  }
+
+  /** `stands`, for a row. */
+  function counts(row: number, now: number, wallNow: number): boolean {
+    const since = table.get(row, SINCE);
+    if (now >= table.get(row, KEPT_UNTIL) * 1000 || !lease.lasts(now, wallNow)) return false;
+    const { slots } = commonAt(row);
+    for (let at = 0; at < slots.length; at++) if (!lease.isQuiet(slots[at] as number, since)) return false;
+    return lease.isQuiet(table.get(row, SLOT), since);
+  }
+
+  function bearerAt(row: number, wallNow: number): Bearer {
+    const { type, orgcode, orgGuid, orgStatus, roles, scopes, slideMs, principalEnd, credentialEnd } = commonAt(row);
+    const text = objects[2 * row + 1] as string;
+    return {
+      type,
+      principalId: text.slice(0, principalEnd),
+      credentialId: text.slice(principalEnd, credentialEnd),
+      sessionFingerprint: text.slice(credentialEnd),
+      orgcode,
+      orgGuid,
+      orgStatus,
+      roles,
+      scopes,
+      expiresAtMs: slideMs > 0 ? wallNow + slideMs : table.time(row),
+    };
   }
 
   return {
-    counts,
-    get: (key) => copies.get(key),
-    delete: (key) => void copies.delete(key),
-    clear() {
-      copies.clear();
-      oldest = undefined;
-    },
+    stands,
+    flush: uses.flush,
 
-    make(answer, sent, address) {
-      if ("denial" in answer || !answer.terms) return undefined;
-      const { type, orgcode, orgGuid, orgStatus, roles, scopes, ...own } = answer.bearer;
+    keep(key, check, answer, sent) {
+      const now = clock.now();
+      if ("denial" in answer || !answer.terms || !stands(answer, sent, now)) return;
+      const { type, orgcode, orgGuid, orgStatus, roles, scopes, principalId, credentialId } = answer.bearer;
       const { subjects, keepMs, perAddress, reportUses, slideSeconds } = answer.terms;
       const [slot, ...slots] = subjects.map(slotOf);
-      if (slot === undefined) return undefined;
-      const slideMs = slideSeconds * 1000;
-      return {
-        common: shared({ type, orgcode, orgGuid, orgStatus, roles, scopes, slots, slideMs, reportUses }),
-        principalId: own.principalId,
-        credentialId: own.credentialId,
-        sessionFingerprint: own.sessionFingerprint,
-        expiresAtMs: slideMs > 0 ? 0 : own.expiresAtMs,
-        since: sent.since,
-        slot,
-        keptUntilSecond: ((sent.at + keepMs) / 1000) | 0,
-        addresses: perAddress ? [address()] : undefined,
-        usedAtSecond: (sent.at / 1000) | 0,
-        unreported: 0,
-      };
+
+      const before = table.find(key);
+      const earlier = before !== NO_ROW && counts(before, now, Date.now()) ? commonAt(before).addresses : undefined;
+      const row = before === NO_ROW ? table.add(key, uses.rescue) : before;
+      objects[2 * row] = shared({
+        type,
+        orgcode,
+        orgGuid,
+        orgStatus,
+        roles,
+        scopes,
+        slots,
+        slideMs: slideSeconds * 1000,
+        reportUses,
+        principalEnd: principalId.length,
+        credentialEnd: principalId.length + credentialId.length,
+        addresses: perAddress ? [check.clientIp(), ...(earlier ?? [])].slice(0, MAX_ADDRESSES) : undefined,
+        meets: undefined,
+      });
+      // `join` makes one flat string, where `+` would keep all three.
+      objects[2 * row + 1] = [principalId, credentialId, answer.bearer.sessionFingerprint].join("");
+      table.setTime(row, answer.bearer.expiresAtMs);
+      table.set(row, SINCE, sent.since);
+      table.set(row, SLOT, slot as number);
+      table.set(row, KEPT_UNTIL, keptUntilOf(sent, keepMs));
+      table.set(row, USED_AT, Math.max(table.get(row, USED_AT), Math.floor(sent.at / 1000)));
     },
 
-    set(key, copy) {
-      const now = performance.now();
-      if (!counts(copy, now)) return;
-      const before = copies.get(key);
-      if (before?.addresses && counts(before, now))
-        copy.addresses?.push(...before.addresses.slice(0, MAX_ADDRESSES - 1));
-      copies.delete(key);
-      copies.set(key, copy);
-      if (copies.size <= maxCopies) return;
-      oldest ??= copies.keys();
-      copies.delete(oldest.next().value);
+    admit(key, check) {
+      const row = table.find(key);
+      if (row === NO_ROW) return undefined;
+      const now = clock.now();
+      const wallNow = Date.now();
+      const common = commonAt(row);
+      if (!counts(row, now, wallNow)) return undefined;
+      if (common.meets !== check.demands) {
+        if (shortfallOf(common, check.demands)) return undefined;
+        common.meets = check.demands;
+      }
+      if (common.addresses?.includes(check.clientIp()) === false) return undefined;
+      if (common.reportUses) uses.note(row, now);
+      return bearerAt(row, wallNow);
     },
   };
 }

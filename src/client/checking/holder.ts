@@ -1,7 +1,7 @@
-import { type Answer, type Ask, type Bearer, type Check, shortfallOf } from "./check.js";
-import { type Copy, createCopies } from "./copies.js";
+import type { Answer, Ask, Bearer, Check } from "./check.js";
+import { createCopies, type Sent } from "./copies.js";
 import { keepLease, type RenewLease } from "./lease.js";
-import { createUses, type ReportUses } from "./uses.js";
+import type { ReportUses } from "./uses.js";
 
 /** How a guard comes by its verdicts. */
 export interface Checker {
@@ -17,7 +17,7 @@ export interface HolderParts {
   readonly ask: Ask;
   readonly renew: RenewLease;
   readonly report: ReportUses;
-  /** A collision-resistant hash, so that no secret is kept. */
+  /** A cryptographic hash with each byte as one character, so that no secret is kept. */
   hash(text: string): string;
   readonly maxCopies: number;
   onNews(): void;
@@ -33,67 +33,30 @@ export function withoutCopies(ask: Ask): Checker {
   };
 }
 
-function bearerOf({ common, principalId, credentialId, sessionFingerprint, expiresAtMs: stored }: Copy): Bearer {
-  const { type, orgcode, orgGuid, orgStatus, roles, scopes, slideMs } = common;
-  const expiresAtMs = slideMs > 0 ? Date.now() + slideMs : stored;
-  return {
-    type,
-    principalId,
-    credentialId,
-    sessionFingerprint,
-    orgcode,
-    orgGuid,
-    orgStatus,
-    roles,
-    scopes,
-    expiresAtMs,
-  };
-}
-
 /**
  * Answers from copies while it has a lease. A copy only ever admits: USM alone refuses, so an invented token takes no
  * room.
  */
-export function createHolder(parts: HolderParts): Checker {
-  const { ask, hash, maxCopies, onError } = parts;
-  function onNews(all: boolean): void {
-    if (all) copies.clear();
-    parts.onNews();
-  }
-  const lease = keepLease(parts.renew, { onNews, onError });
-  const copies = createCopies(lease, maxCopies);
-  const uses = createUses(parts.report, maxCopies);
+export function createHolder({ ask, renew, report, hash, maxCopies, onNews, onError }: HolderParts): Checker {
+  const lease = keepLease(renew, { onNews, onError });
+  const copies = createCopies(lease, maxCopies, report);
   // No org has a NUL in it.
   const keyOf = ({ org, credential }: Check): string => hash(`${org}\0${credential}`);
-
-  async function fetchCopy(check: Check): Promise<[Answer, Copy | undefined]> {
-    const sent = { at: performance.now(), since: lease.latest() };
-    const answer = await ask(check);
-    return [answer, copies.make(answer, sent, check.clientIp)];
-  }
+  const sentNow = (): Sent => ({ at: performance.now(), since: lease.latest() });
 
   return {
-    recall(check) {
-      const now = performance.now();
-      if (!lease.lasts(now)) return undefined;
-      const key = keyOf(check);
-      const copy = copies.get(key);
-      if (!copy) return undefined;
-      if (!copies.counts(copy, now)) return void copies.delete(key);
-      if (shortfallOf(copy.common, check.demands) || copy.addresses?.includes(check.clientIp()) === false)
-        return undefined;
-      if (copy.common.reportUses) uses.note(copy, now);
-      return bearerOf(copy);
-    },
+    recall: (check) => copies.admit(keyOf(check), check),
     async ask(check) {
-      const [answer, copy] = await fetchCopy(check);
-      if (copy) copies.set(keyOf(check), copy);
+      const sent = sentNow();
+      const answer = await ask(check);
+      if ("bearer" in answer) copies.keep(keyOf(check), check, answer, sent);
       return answer;
     },
     async askPassively(check) {
-      const [answer, copy] = await fetchCopy({ ...check, passive: true });
-      return { answer, stands: (now) => copy !== undefined && copies.counts(copy, now) };
+      const sent = sentNow();
+      const answer = await ask({ ...check, passive: true });
+      return { answer, stands: (now) => copies.stands(answer, sent, now) };
     },
-    close: () => Promise.allSettled([lease.close(), uses.flush()]).then(() => {}),
+    close: () => Promise.allSettled([lease.close(), copies.flush()]).then(() => {}),
   };
 }

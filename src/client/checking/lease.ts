@@ -7,8 +7,8 @@ export type RenewLease = (
 
 /** A holder's leave to answer from its copies, kept by rules 1 to 4 of proto/usm/v1/guard.proto. */
 export interface Lease {
-  /** `now` is `performance.now()`. */
-  lasts(now: number): boolean;
+  /** `now` is `performance.now()`, and `wallNow` is `Date.now()`. */
+  lasts(now: number, wallNow?: number): boolean;
   /** The number of the latest answer. Take it before a check is sent. */
   latest(): number;
   /** Whether nothing has been heard of a subject, by `slotOf`, in that answer or since. */
@@ -18,8 +18,8 @@ export interface Lease {
 }
 
 export interface LeaseListener {
-  /** Something that was true may no longer be. With `all`, no copy will count again. */
-  onNews(all: boolean): void;
+  /** Something that was true may no longer be. */
+  onNews(): void;
   onError(error: unknown): void;
 }
 
@@ -55,11 +55,11 @@ export function keepLease(renew: RenewLease, { onNews, onError }: LeaseListener)
   let [until, untilWall] = [Number.NEGATIVE_INFINITY, 0];
   let closed = false;
 
-  const lasts = (now: number): boolean => now < until && Date.now() < untilWall;
+  const lasts = (now: number, wallNow = Date.now()): boolean => now < until && wallNow < untilWall;
 
   function dropAll(): void {
     allHeardIn = latest++;
-    onNews(true);
+    onNews();
   }
 
   async function release(): Promise<void> {
@@ -90,7 +90,7 @@ export function keepLease(renew: RenewLease, { onNews, onError }: LeaseListener)
     }
     heard = news.map(({ newsId }) => newsId);
     [until, untilWall] = [sentAt + leaseMs, sentAtWall + leaseMs];
-    if (news.length > 0) onNews(false);
+    if (news.length > 0) onNews();
     return true;
   }
 

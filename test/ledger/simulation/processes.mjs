@@ -13,6 +13,8 @@ const CALL_MS = 10_000;
 const nothing = () => {};
 const UNSEALED = { seal: (_, text) => text, open: (_, text) => text };
 const DEMANDS = { only: 0, requiredScopes: [], anyOfRoles: [], orgStatuses: [2] };
+// Short ids are their own digests, with the digits that differ most in front.
+const hash = (text) => (text.slice(-2) + text).padEnd(16);
 const REFUSED = { denial: { httpStatus: 401 } };
 const UNJUDGED = { denial: { httpStatus: 503 } };
 
@@ -81,7 +83,7 @@ export function startGuard(cluster) {
     });
   let holder;
   cluster.world.after(0, machine, () => {
-    holder = createHolder({ ask, renew, hash: (text) => text, maxCopies: 200, onNews: nothing, onError: nothing });
+    holder = createHolder({ ask, renew, hash, maxCopies: 200, onNews: nothing, onError: nothing });
   });
   return {
     machine,
