@@ -15,10 +15,14 @@ export async function runEpisode(seed) {
   const world = createWorld(seed);
   const { between, pick, random, sleep } = world;
   const postgres = createPostgres(world);
-  const cluster = { world, postgres, redis: random() < 0.8 ? createRedis(world) : undefined };
-  cluster.instances = Array.from({ length: pick([2, 2, 3]) }, () => startInstance(cluster));
+  const instances = pick([2, 2, 3]);
+  const withRedis = pick([0, 1, instances, instances, instances]);
+  const cluster = { world, postgres, onReturn, withRedis, redis: withRedis > 0 ? createRedis(world) : undefined };
+  cluster.instances = Array.from({ length: instances }, (_, number) => startInstance(cluster, number));
   cluster.guards = Array.from({ length: pick([1, 2, 2, 3]) }, () => startGuard(cluster));
   const tally = { revocations: 0, checks: 0, recalled: 0, unjudged: 0, faults: 0, digest: 0, violations: [] };
+  const revoked = [];
+  const clientsMachine = world.current;
 
   function judge(credential, began, outcome) {
     tally.checks++;
@@ -44,16 +48,32 @@ export async function runEpisode(seed) {
     });
   }
 
+  /** A process that gets its lease back is asked at once about what was revoked while it was away. */
+  function onReturn(process, awaySince) {
+    const missed = revoked.findLastIndex(({ revokeReturned }) => revokeReturned < awaySince) + 1;
+    for (const victim of revoked.slice(missed, missed + 100)) check(process, victim, 0);
+  }
+
+  /** Keeps asking while a revoke drags on, which is when a stale copy could be made. */
+  function pester(victim, afterMs) {
+    world.after(afterMs, clientsMachine, () => {
+      if (victim.revokeReturned < NEVER) return;
+      for (const guard of cluster.guards) check(guard, victim, 0);
+      pester(victim, afterMs * 1.3);
+    });
+  }
+
   /** Repeats the call until it has returned. An attempt that is still on its way ends nothing that is made later. */
   async function revoke(subject, victim, change) {
     victim.revokeBegan = world.now;
     for (const guard of cluster.guards) if (random() < 0.3) check(guard, victim, between(0, 8));
+    pester(victim, between(40, 160));
     const attempt = () => callAny(cluster, 4000, (instance) => instance.revoke(subject, change));
     while (await attempt().catch(() => true)) await sleep(20);
     victim.revokeReturned = world.now;
     tally.revocations++;
-    for (const guard of cluster.guards) check(guard, victim, 0);
-    check(pick(cluster.instances), victim, 0);
+    revoked.push(victim);
+    for (const process of [...cluster.guards, ...cluster.instances]) check(process, victim, 0);
     check(pick(cluster.guards), victim, pick([30, 300, 3000]) * random());
   }
 
@@ -69,7 +89,7 @@ export async function runEpisode(seed) {
       // A guard keeps nothing until it has heard that this client's last revoke is over.
       await sleep(between(0, 250));
       for (const guard of cluster.guards) check(guard, credential, 0);
-      await sleep(pick([5, 30, 30, 700]) * random());
+      await sleep(pick(lifetimes) * random());
       check(pick(cluster.guards), credential, 0);
       if (random() < 0.8) {
         await revoke(user, credential, () => postgres.credentials.set(credential.id, { ...row, ended: true }));
@@ -79,6 +99,18 @@ export async function runEpisode(seed) {
           next > postgres.orgs.get(org).generation && postgres.orgs.set(org, { id: org, generation: next });
         await revoke(org, credential, advance);
       }
+    }
+  }
+
+  /** Uses credentials that are never revoked, so that any refusal is wrong. Each is new, so Postgres is asked. */
+  async function bystander() {
+    postgres.orgs.set("o:all", { id: "o:all", generation: 0 });
+    for (;;) {
+      const credential = { id: `c${made++}`, revokeBegan: NEVER, revokeReturned: NEVER };
+      postgres.credentials.set(credential.id, { user: "u:all", org: "o:all", generation: 0, ended: false });
+      const guard = pick(cluster.guards);
+      for (const afterMs of [0, 50]) check(guard, credential, afterMs);
+      await sleep(between(0, 200));
     }
   }
 
@@ -94,8 +126,11 @@ export async function runEpisode(seed) {
 
   // With few clients the holders' calls are parked, and with many they are not.
   const clients = pick([2, 8, 40, 40]);
+  const isLeisurely = random() < 0.3;
+  const lifetimes = isLeisurely ? [4000] : [5, 30, 30, 700];
   world.after(0, world.current, () => {
     for (let number = 0; number < clients; number++) client(number);
+    bystander();
     strike();
   });
   await world.runUntil(EPISODE_MS);
@@ -103,7 +138,9 @@ export async function runEpisode(seed) {
   await world.runUntil(EPISODE_MS + CALM_AFTER_MS);
   const before = { ...tally };
   await world.runUntil(EPISODE_MS + CALM_AFTER_MS + 8000);
-  const hasRecovered = tally.revocations - before.revocations >= 5 * clients && tally.recalled > before.recalled;
+  // An instance without Redis outwaits the others at each revoke.
+  const expected = (isLeisurely || withRedis === 1 ? 1 : 5) * clients;
+  const hasRecovered = tally.revocations - before.revocations >= expected && tally.recalled > before.recalled;
   if (!world.stopped && !hasRecovered) {
     tally.violations.push({ seed, rule: "did not recover", atMs: Math.round(world.now) });
   }

@@ -9,6 +9,7 @@ import { createJobs } from "../../../dist/src/platform/scheduling/jobs.js";
 
 // The margin of a revoke's wait covers two clocks that are each this far off.
 const DRIFT = 0.012;
+const SILENCE_MS = 1500;
 const CALL_MS = 10_000;
 const nothing = () => {};
 const UNSEALED = { seal: (_, text) => text, open: (_, text) => text };
@@ -18,10 +19,24 @@ const hash = (text) => (text.slice(-2) + text).padEnd(16);
 const REFUSED = { denial: { httpStatus: 401 } };
 const UNJUDGED = { denial: { httpStatus: 503 } };
 
-export function startInstance({ world, postgres, redis }) {
-  const machine = world.machine(DRIFT);
-  const link = redis?.link();
-  const leases = createLeaseKeeper(postgres.leaseStore, link);
+/** Wraps the call that renews a process's lease, to tell of the next answer, and of one after a long silence. */
+function watched({ world, onReturn }, processOf, renew) {
+  let answeredAt = Number.POSITIVE_INFINITY;
+  return async (...values) => {
+    const answer = await renew(...values);
+    if (world.now - answeredAt > SILENCE_MS) onReturn(processOf(), answeredAt);
+    answeredAt = world.now;
+    for (const strike of processOf().atRenewal.splice(0)) strike();
+    return answer;
+  };
+}
+
+export function startInstance(cluster, number) {
+  const { world, postgres, redis, withRedis } = cluster;
+  const machine = world.machine(number % 2 ? DRIFT : -DRIFT);
+  const link = number < withRedis ? redis.link() : undefined;
+  const read = watched(cluster, () => instance, postgres.leaseStore.read);
+  const leases = createLeaseKeeper({ ...postgres.leaseStore, read }, link);
   const bell = link?.bell ?? { ring: nothing, listen: nothing };
   const holders = createHolders(postgres.holderStore, bell, createRevoker(leases));
   const metrics = { recordLookups: nothing, watchQueue: nothing };
@@ -50,6 +65,7 @@ export function startInstance({ world, postgres, redis }) {
     machine,
     link,
     started: false,
+    atRenewal: [],
     grantLease: holders.grantLease,
     verdictsOn: (checks) => Promise.all(checks.map(({ credential }) => verdictOn(credential).catch(() => UNJUDGED))),
     check: async (id) => ((await verdictOn(id)).principal ? "accepted" : "refused"),
@@ -73,20 +89,22 @@ export function callAny({ world, instances }, timeoutMs, work) {
 }
 
 export function startGuard(cluster) {
-  const machine = cluster.world.machine(DRIFT);
+  const machine = cluster.world.machine(cluster.world.pick([DRIFT, -DRIFT, -DRIFT]));
   const send = (checks) => callAny(cluster, CALL_MS, (instance) => instance.verdictsOn(checks));
   const ask = askingInBatches(send, () => Promise.reject(new Error("USM gave no verdict.")));
-  const renew = ({ holderId: id, sequence, heard, waitMs, release }, timeoutMs) =>
+  const callRenew = ({ holderId: id, sequence, heard, waitMs, release }, timeoutMs) =>
     callAny(cluster, timeoutMs, async (instance) => {
       const { leaseMs, news } = await instance.grantLease({ id, sequence, heard, holding: !release }, waitMs);
       return { leaseMs, news: news.map(({ id: newsId, subjects }) => ({ newsId, subjects })) };
     });
+  const renew = watched(cluster, () => guard, callRenew);
   let holder;
   cluster.world.after(0, machine, () => {
     holder = createHolder({ ask, renew, hash, maxCopies: 200, onNews: nothing, onError: nothing });
   });
-  return {
+  const guard = {
     machine,
+    atRenewal: [],
     close: () => holder.close(),
     async check(credential) {
       const check = { credential, org: "", demands: DEMANDS, clientIp: () => "" };
@@ -94,4 +112,5 @@ export function startGuard(cluster) {
       return "denial" in (await holder.ask(check)) ? "refused" : "accepted";
     },
   };
+  return guard;
 }

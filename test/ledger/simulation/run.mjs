@@ -19,9 +19,13 @@ for (const flaw of values.flaw ? [values.flaw] : flaws) {
   const { violations, ...total } = await simulate(options);
   const [first] = violations;
   const found = first ? `${first.rule}, with seed ${first.seed} at ${first.atMs} ms` : "no violation";
+  const seconds = Math.round((performance.now() - startedAt) / 1000);
   if (flaw === "none") {
-    console.log({ ...total, seconds: Math.round((performance.now() - startedAt) / 1000) });
+    console.log({ ...total, seconds });
     console.log(`The real code: ${found}.`);
-  } else console.log(`${first ? "Caught" : "MISSED"} within ${total.revocations} revocations: ${flaw} (${found}).`);
+  } else
+    console.log(
+      `${first ? "Caught" : "MISSED"} within ${total.revocations} revocations, ${seconds} s: ${flaw} (${found}).`,
+    );
   if (Boolean(first) === (flaw === "none")) process.exitCode = 1;
 }

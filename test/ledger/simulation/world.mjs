@@ -17,7 +17,7 @@ class Timer {
 }
 
 Object.defineProperty(globalThis, "performance", { value: { now: () => world?.current.monotonic() ?? 0 } });
-Date.now = () => Math.floor(1.8e12 + (world ? world.now + world.current.wallOffset : 0));
+Date.now = () => Math.floor(1.8e12 + (world ? world.now * world.current.rate + world.current.wallOffset : 0));
 Math.random = () => world.random();
 // Node fires a timer up to a millisecond early or late.
 globalThis.setTimeout = (work, ms = 0) =>
@@ -61,23 +61,25 @@ export function createWorld(seed) {
   const between = (low, high) => low + random() * (high - low);
   const after = (ms, machine, work) => push(heap, new Timer(world.now + Math.max(ms, 0), order++, machine, work));
 
-  /** `drift` is how far its clock's rate may be off. The link fields hold for all that it sends and receives. */
+  /** `drift` is how far its clocks' rate is off. The link fields hold for all that it sends and receives. */
   const machine = (drift = 0) => ({
-    rate: 1 + (random() < 0.5 ? drift : -drift),
+    rate: 1 + drift,
     offset: between(0, 1e6),
     wallOffset: between(-5000, 5000),
     alive: true,
     pausedUntil: 0,
     loss: 0,
+    isMute: false,
     lagMs: 0,
+    stragglers: 0,
     monotonic() {
       return this.offset + world.now * this.rate;
     },
   });
 
   function send(from, to, work) {
-    if (random() < from.loss + to.loss) return;
-    const straggle = random() < 0.01 ? between(0, 80) : 0;
+    if (from.isMute || random() < from.loss + to.loss) return;
+    const straggle = random() < 0.01 ? between(0, 80) : random() < to.stragglers ? between(100, 500) : 0;
     after(between(0.1, 2) + straggle + random() * (from.lagMs + to.lagMs), to, work);
   }
 
