@@ -1,5 +1,6 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
+import { decodeJwt } from "jose";
 import { afterAll, beforeAll, expect, it, onTestFinished, vi } from "vitest";
 import { createGuard, createUsmClient } from "../../src/client/index.js";
 import { identityClient } from "../support/identity.js";
@@ -50,6 +51,26 @@ it.each([
   for (const credential of all) await guard.warm(credential);
   await service.admin(path, { ...member, ...fields });
   expect(await Promise.all(all.map(guard.outcome))).toEqual(outcomes);
+});
+
+it("takes the token of a session that does not meet its org's login rule, but not for that org", async () => {
+  const { orgcode, user } = await makeMember();
+  const api = identityClient(service.url);
+  const { refreshToken } = await api.login(user);
+  await service.admin("org/config_set", { orgcode, require_mfa: true });
+  const { accessToken } = (await api.refresh(refreshToken)).data;
+  expect(decodeJwt(accessToken).tid).toBeUndefined();
+  const usm = guards.holder();
+  expect((await usm.guard().warm(accessToken)).principal).toMatchObject({ userId: user.user_id, roles: [] });
+  expect(await usm.guard({ orgcode }).outcome(accessToken)).toBe("forbidden");
+});
+
+it("tells an id of another length from memory", async () => {
+  const user = await service.makeUser({ user_id: `auth0|${"x".repeat(50)}` });
+  const guid = await service.login(user);
+  const { principal } = await guards.holder().guard().warm(guid);
+  const { principal: told } = await guards.client().guard().verdict(guid);
+  expect([principal.userId, principal.sessionFingerprint]).toEqual([user.user_id, told.sessionFingerprint]);
 });
 
 it("judges each guard's own demands, and a key's networks, though they share a copy", async () => {
