@@ -22,8 +22,9 @@ export function markdownTable(rows) {
 export function chart(rows) {
   const find = (start) => rows.find(({ label }) => label.startsWith(start));
   const bars = [
-    ["No check", find("Default guard").theirs, "#9aa5b1"],
+    ["No check, requests served in groups", find("cacheToken, to unguarded that").theirs, "#9aa5b1"],
     ["USM with cacheToken: revoked at once", find("cacheToken, sessions").ours, "#1f6feb"],
+    ["No check", find("Default guard").theirs, "#9aa5b1"],
     ["USM's default guard: revoked at once", find("Default guard").ours, "#1f6feb"],
     ["JWT verified offline: never revoked", find("cacheToken, sessions, to a JWT").theirs, "#d9822b"],
     ["Better Auth, cookie cache: 5 min late", find("cacheToken, to Better Auth's").theirs, "#d9822b"],
@@ -35,8 +36,8 @@ export function chart(rows) {
     return `<text x="270" y="${y + 15}" text-anchor="end">${label}</text><rect x="280" y="${y}" width="${width}" height="20" fill="${colour}"/><text x="${286 + width}" y="${y + 15}">${number(rate)}</text>`;
   });
   return [
-    '<svg xmlns="http://www.w3.org/2000/svg" width="750" height="240" font-family="sans-serif" font-size="14" role="img">',
-    '<title>Requests per second of a guarded service</title><rect width="750" height="240" fill="#fff"/>',
+    '<svg xmlns="http://www.w3.org/2000/svg" width="750" height="270" font-family="sans-serif" font-size="14" role="img">',
+    '<title>Requests per second of a guarded service</title><rect width="750" height="270" fill="#fff"/>',
     '<text x="280" y="28" font-weight="bold">Requests per second of one node:http service</text>',
     ...drawn,
     "</svg>\n",

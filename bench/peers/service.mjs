@@ -12,6 +12,13 @@ function greet(response, id) {
 const guards = {
   none: () => (_, response) => greet(response, "usr_00000000000000000000000000"),
 
+  // Checks nobody, but serves its requests in groups as a holder's middleware does.
+  async gathering() {
+    const gather = (await import("../../dist/src/client/checking/gather.js")).createGather();
+    const serve = guards.none();
+    return (request, response) => gather()?.then(() => serve(request, response)) ?? serve(request, response);
+  },
+
   async usm() {
     const { authMiddleware, createUsmClient, principalOf } = await import("../../dist/src/client/index.js");
     const [guard] = Array.from({ length: Number(COPIES) }, () =>

@@ -7,7 +7,7 @@ import { h2load, wrk } from "../load.mjs";
 import { GUID_FORMAT, KEY_FORMAT, seedKeys, seedSessions, token } from "../seed.mjs";
 import { betterAuthKey, betterAuthSession, CREDENTIALS, floorOf, validateKey, validateSession } from "../works.mjs";
 
-export const defaults = { rounds: 10, seconds: 1, warmSeconds: 2 };
+export const defaults = { rounds: 32, seconds: 1, warmSeconds: 2 };
 const USM_TARGETS = { session: 0.7, key: 0.8 };
 
 /** Each reply must carry the fingerprint of the very credential that was sent. */

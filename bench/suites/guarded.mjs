@@ -6,7 +6,7 @@ import { GUID_FORMAT, KEY_FORMAT, seedKeys, seedMembers, seedSessions } from "..
 import { asBearer, logOut, startHolders, startService, untilHolders } from "../services.mjs";
 import { CREDENTIALS, linesFile, sendEach } from "../works.mjs";
 
-export const defaults = { rounds: 16, seconds: 1, warmSeconds: 2 };
+export const defaults = { rounds: 32, seconds: 1, warmSeconds: 2 };
 
 const LOGOUTS_PER_SECOND = 50;
 
@@ -40,7 +40,8 @@ export async function measure(stack, options) {
     file: linesFile(stack, "access", await usm.accessTokens(CREDENTIALS)),
   };
 
-  const [bare, asking, offline] = await Promise.all(["none", "usm", "jwt"].map((way) => startService(stack, usm, way)));
+  const ways = ["none", "gathering", "usm", "jwt"];
+  const [bare, gathering, asking, offline] = await Promise.all(ways.map((way) => startService(stack, usm, way)));
   const [holder] = await Promise.all([startHolders(stack, usm), startHolders(stack, usm, 4)]);
   await untilHolders(usm, 5);
   const load = ({ url }, work) => lazily(() => sendEach(url, work).then(() => (seconds) => wrk(url, work, seconds)));
@@ -56,6 +57,7 @@ export async function measure(stack, options) {
   const got = await alternate(
     {
       "default guard": load(asking, sessions),
+      "unguarded, gathering": load(gathering, sessions),
       "holder keys": load(holder, keys),
       unguarded: load(bare, sessions),
       "holder sessions": load(holder, sessions),
@@ -81,6 +83,7 @@ export async function measure(stack, options) {
         ratio(`cacheToken, ${kind}, to a JWT verified offline`, ours, got["offline jwt"], 4),
       ];
     }),
+    ratio("cacheToken, to unguarded that gathers its requests too", held, got["unguarded, gathering"]),
     ratio("cacheToken, to Better Auth in process", held, got["better-auth"], 20),
     ratio("cacheToken, to Better Auth's cookie cache (revokes lag 5 minutes)", held, got["better-auth cookie cache"]),
     ratio("cacheToken, 50 logouts a second and 5 holders, to none", got["holder sessions amid logouts"], held, 0.8),

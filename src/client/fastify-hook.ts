@@ -1,7 +1,7 @@
 import type { UsmClient } from "./client.js";
 import { answerFor } from "./denial-answer.js";
 import type { Verdict } from "./guard.js";
-import { createGuard } from "./guard.js";
+import { createGatheringGuard } from "./guard.js";
 import { NodeArrival, type NodeRequest } from "./middleware.js";
 import { attachAdmission } from "./principal.js";
 import type { Requirement } from "./requirement.js";
@@ -19,7 +19,7 @@ export function authHook<Request extends NodeRequest = NodeRequest>(
   usm: UsmClient,
   requirement: Requirement<Request> = {},
 ): (request: Request, reply: HookReply, done: (error?: Error) => void) => void {
-  const guard = createGuard(usm, requirement);
+  const guard = createGatheringGuard(usm, requirement);
   // Not async: Fastify goes on to the handler when an async hook resolves before its reply has been written.
   return (request, reply, done) => {
     function act(verdict: Verdict): void {

@@ -1,7 +1,7 @@
 import type { Denial } from "./checking/check.js";
 import type { UsmClient } from "./client.js";
 import { answerFor } from "./denial-answer.js";
-import { createGuard } from "./guard.js";
+import { createGatheringGuard } from "./guard.js";
 import type { Principal } from "./principal.js";
 import { attachAdmission } from "./principal.js";
 import type { Requirement } from "./requirement.js";
@@ -19,7 +19,7 @@ export function authRequest<Incoming extends Request = Request>(
   usm: UsmClient,
   requirement: Requirement<Incoming> = {},
 ): (request: Incoming, address?: string) => Promise<RequestVerdict> {
-  const guard = createGuard(usm, requirement);
+  const guard = createGatheringGuard(usm, requirement);
   return async (request, address) => {
     const { headers, method, url } = request;
     const verdict = await guard(request, { header: (name) => headers.get(name), address, method, url });

@@ -100,3 +100,11 @@ export function createGuard<Request>(usm: UsmClient, requirement: Requirement<Re
     }
   };
 }
+
+/** `createGuard` for the guards of frameworks, which judge the requests that arrive together in one go. */
+export function createGatheringGuard<Request>(usm: UsmClient, requirement: Requirement<Request>): Guard<Request> {
+  const guard = createGuard(usm, requirement);
+  const { gather } = checksOf(usm);
+  if (!gather) return guard;
+  return (request, arrival) => gather()?.then(() => guard(request, arrival)) ?? guard(request, arrival);
+}

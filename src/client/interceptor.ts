@@ -11,7 +11,7 @@ import {
 import { ErrorDetailSchema } from "../../gen/usm/v1/errors_pb.js";
 import type { Denial } from "./checking/check.js";
 import type { UsmClient } from "./client.js";
-import { createGuard } from "./guard.js";
+import { createGatheringGuard } from "./guard.js";
 import { addressOf, type NodeRequest } from "./middleware.js";
 import { admissionKey } from "./principal.js";
 import type { Requirement } from "./requirement.js";
@@ -40,7 +40,7 @@ export function authInterceptor(
   usm: UsmClient,
   requirement: Requirement<UnaryRequest | StreamRequest> = {},
 ): Interceptor {
-  const guard = createGuard(usm, requirement);
+  const guard = createGatheringGuard(usm, requirement);
   return (next) => async (request) => {
     const { header, contextValues, signal, url, requestMethod: method } = request;
     const address = contextValues.get(addressKey);

@@ -1,7 +1,7 @@
 import type { Denial } from "./checking/check.js";
 import type { UsmClient } from "./client.js";
 import { answerFor } from "./denial-answer.js";
-import { type Arrival, createGuard, type Verdict } from "./guard.js";
+import { type Arrival, createGatheringGuard } from "./guard.js";
 import { attachAdmission } from "./principal.js";
 import type { Requirement } from "./requirement.js";
 
@@ -56,9 +56,6 @@ export class NodeArrival implements Arrival {
   }
 }
 
-const DONE = Promise.resolve();
-const ignore = (): void => {};
-
 function deny(response: NodeResponse, denial: Denial): void {
   // A time-out handler may have answered while USM was being asked.
   if (response.headersSent) return;
@@ -76,26 +73,13 @@ export function authMiddleware<Request extends NodeRequest = NodeRequest>(
   usm: UsmClient,
   requirement: Requirement<Request> = {},
 ): (request: Request, response: NodeResponse, next: () => unknown) => Promise<void> {
-  const guard = createGuard(usm, requirement);
-
-  function act(verdict: Verdict, request: Request, response: NodeResponse, next: () => unknown): Promise<void> {
-    if ("denial" in verdict) {
-      deny(response, verdict.denial);
-      return DONE;
-    }
+  const guard = createGatheringGuard(usm, requirement);
+  return async (request, response, next) => {
+    const judging = guard(request, new NodeArrival(request));
+    const verdict = judging instanceof Promise ? await judging : judging;
+    if ("denial" in verdict) return deny(response, verdict.denial);
     attachAdmission(request, verdict);
     const handling = next();
-    return handling ? Promise.resolve(handling).then(ignore) : DONE;
-  }
-
-  // Not async, so that a verdict from memory costs no promise.
-  return (request, response, next) => {
-    try {
-      const judging = guard(request, new NodeArrival(request));
-      if (!(judging instanceof Promise)) return act(judging, request, response, next);
-      return judging.then((verdict) => act(verdict, request, response, next));
-    } catch (error) {
-      return Promise.reject(error);
-    }
+    if (handling) await handling;
   };
 }

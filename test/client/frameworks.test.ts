@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { once } from "node:events";
 import { createServer, ServerResponse } from "node:http";
 import { getRequestListener } from "@hono/node-server";
@@ -9,6 +10,7 @@ import {
   authHook,
   authMiddleware,
   authRequest,
+  createGuard,
   createUsmClient,
   principalOf,
   watchCredential,
@@ -87,6 +89,29 @@ describe.each(Object.entries(frameworks))("%s", (_, serve) => {
     const response = await fetch(url, { headers: bearer("anything") });
     expect([response.status, response.headers.get("retry-after")]).toEqual([503, "1"]);
   });
+});
+
+it.each([false, true])("keeps requests that arrive together apart (cache: %s)", async (isCached) => {
+  const users = [await service.makeUser(), await service.makeUser()];
+  const guids = [await service.login(users[0]), await service.login(users[1]), "usm_unknown"];
+  const usm = await clientFor(isCached);
+  const [guard, storage] = [authMiddleware(usm), new AsyncLocalStorage()];
+  const recalls = (guid: string) => "principal" in createGuard(usm, { token: () => guid })({}, {});
+  if (isCached) await expect.poll(() => guids.slice(0, 2).map(recalls)).toEqual([true, true]);
+
+  const numbers = Array.from({ length: 30 }, (_, number) => number);
+  const serve = (number: number) =>
+    new Promise((resolve, reject) => {
+      const request = { headers: bearer(guids[number % 3]), socket: {} };
+      const response = { setHeader() {}, end: () => resolve(response.statusCode) };
+      function handle() {
+        if (number === 0) throw new Error("The handler failed.");
+        resolve(`${storage.getStore()} ${principalOf(request).userId}`);
+      }
+      storage.run(number, () => guard(request, response, handle).catch(reject));
+    }).catch((error) => error.message);
+  const expected = numbers.map((number) => (number % 3 === 2 ? 401 : `${number} ${users[number % 3].user_id}`));
+  expect(await Promise.all(numbers.map(serve))).toEqual(expected.with(0, "The handler failed."));
 });
 
 it.each([false, true])("closes a WebSocket at logout (cache: %s)", async (isCached) => {

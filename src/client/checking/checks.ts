@@ -3,12 +3,15 @@ import { GuardService } from "../../../gen/usm/v1/guard_pb.js";
 import { type CallPolicy, withCallPolicy } from "../calls/transport.js";
 import { askingInBatches } from "./ask-in-batches.js";
 import { askingSingly, type Validators } from "./ask-singly.js";
+import { createGather, type Gather } from "./gather.js";
 import { type Checker, createHolder, withoutCopies } from "./holder.js";
 import { createWatches, type Watches } from "./watches.js";
 
 /** What all the guards of one client share: one queue of checks, one lease and one set of copies. */
 export interface Checks extends Checker {
   readonly watch: Watches["add"];
+  /** Only for a holder. Without copies, requests are gathered into calls anyway. */
+  readonly gather?: Gather;
 }
 
 export interface CheckOptions {
@@ -46,7 +49,7 @@ export function createChecks(usm: Validators, options: CheckOptions): Checks {
     reportedAt = performance.now();
     queueMicrotask(() => onCacheError(error));
   }
-  return withWatches((onNews) =>
+  const checks = withWatches((onNews) =>
     createHolder({
       ask,
       maxCopies,
@@ -57,4 +60,5 @@ export function createChecks(usm: Validators, options: CheckOptions): Checks {
       hash: (text) => hash("sha256", text, "binary"),
     }),
   );
+  return { ...checks, gather: createGather() };
 }
