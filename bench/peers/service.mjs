@@ -9,6 +9,8 @@ function greet(response, id) {
   response.end(JSON.stringify({ hello: id }));
 }
 
+const onCacheError = (error) => console.error(`  A holder has no lease: ${error.message}`);
+
 const guards = {
   none: () => (_, response) => greet(response, "usr_00000000000000000000000000"),
 
@@ -22,7 +24,7 @@ const guards = {
   async usm() {
     const { authMiddleware, createUsmClient, principalOf } = await import("../../dist/src/client/index.js");
     const [guard] = Array.from({ length: Number(COPIES) }, () =>
-      authMiddleware(createUsmClient({ baseUrl, cacheToken }), { orgcode: ORGCODE, roles: [ROLE] }),
+      authMiddleware(createUsmClient({ baseUrl, cacheToken, onCacheError }), { orgcode: ORGCODE, roles: [ROLE] }),
     );
     return (request, response) =>
       guard(request, response, () => {

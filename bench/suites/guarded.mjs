@@ -28,7 +28,7 @@ function lazily(make) {
 export async function measure(stack, options) {
   const usm = await stack.startUsm({ REDIS_URL: await stack.startRedis() });
   // The sessions past the first 10,000 belong to the same users, so each logout costs the holders that user's copies.
-  const spare = LOGOUTS_PER_SECOND * (options.rounds * options.seconds + options.warmSeconds);
+  const spare = 2 * LOGOUTS_PER_SECOND * (options.rounds * options.seconds + options.warmSeconds);
   await seedSessions(usm.sql, { users: CREDENTIALS, sessions: CREDENTIALS + spare });
   await seedKeys(usm.sql, CREDENTIALS, { perOrg: CREDENTIALS + 1 });
   await seedMembers(usm.sql);
@@ -47,21 +47,22 @@ export async function measure(stack, options) {
   const load = ({ url }, work) => lazily(() => sendEach(url, work).then(() => (seconds) => wrk(url, work, seconds)));
 
   let closed = CREDENTIALS;
-  async function amidLogouts(seconds) {
+  async function amidLogouts({ url }, seconds) {
     const logouts = Array.from({ length: LOGOUTS_PER_SECOND * seconds }, (_, index) =>
       sleep((index * 1000) / LOGOUTS_PER_SECOND).then(() => logOut(usm, ++closed)),
     );
-    return (await Promise.all([wrk(holder.url, sessions, seconds), ...logouts]))[0];
+    return (await Promise.all([wrk(url, sessions, seconds), ...logouts]))[0];
   }
 
   const got = await alternate(
     {
       "default guard": load(asking, sessions),
+      "unguarded, gathering, amid logouts": (seconds) => amidLogouts(gathering, seconds),
       "unguarded, gathering": load(gathering, sessions),
       "holder keys": load(holder, keys),
       unguarded: load(bare, sessions),
       "holder sessions": load(holder, sessions),
-      "holder sessions amid logouts": amidLogouts,
+      "holder sessions amid logouts": (seconds) => amidLogouts(holder, seconds),
       "holder access tokens": load(holder, tokens),
       "unguarded access tokens": load(bare, tokens),
       "offline jwt": (seconds) => wrk(offline.url, tokens, seconds),
@@ -87,5 +88,10 @@ export async function measure(stack, options) {
     ratio("cacheToken, to Better Auth in process", held, got["better-auth"], 20),
     ratio("cacheToken, to Better Auth's cookie cache (revokes lag 5 minutes)", held, got["better-auth cookie cache"]),
     ratio("cacheToken, 50 logouts a second and 5 holders, to none", got["holder sessions amid logouts"], held, 0.8),
+    ratio(
+      "Unguarded that gathers, beside the same logouts, to none",
+      got["unguarded, gathering, amid logouts"],
+      got["unguarded, gathering"],
+    ),
   ];
 }
