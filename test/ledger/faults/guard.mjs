@@ -15,7 +15,10 @@ const server = createServer((request, response) => {
   const guard = authMiddleware(usm, { onError: quietly, ...(orgcode && { orgcode }), ...(role && { roles: [role] }) });
   let source = "memory";
   guard(request, response, () => response.end(source));
-  source = "USM";
+  // A copy is judged by the end of this turn of the event loop, and USM cannot answer before the next.
+  setImmediate(() => {
+    source = "USM";
+  });
 }).listen(0, "127.0.0.1", () => {
   console.error(JSON.stringify({ url: `http://127.0.0.1:${server.address().port}`, msg: "listening" }));
 });
