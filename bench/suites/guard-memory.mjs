@@ -5,6 +5,8 @@ import { asBearer, startHolders, startService, untilHolders } from "../services.
 import { sendEach, watchMemory } from "../works.mjs";
 
 const COUNT = 100_000;
+// Long enough for V8 to stop growing the heap of either service.
+const SECONDS = 15;
 
 export async function measure(stack) {
   const usm = await stack.startUsm();
@@ -15,13 +17,13 @@ export async function measure(stack) {
   await untilHolders(usm, 1);
 
   const sessions = { ...asBearer, format: GUID_FORMAT, count: COUNT };
+  const peakOf = async (service) => (await watchMemory(service, [() => wrk(service.url, sessions, SECONDS)], 1)).peak;
+  await sendEach(bare.url, sessions);
+  const theirs = await peakOf(bare);
   await sendEach(holder.url, sessions);
   const calls = () => usm.metric(/_count\{method="guardCheck"/);
   const before = await calls();
-  const [ours, theirs] = [
-    (await watchMemory(holder, [() => wrk(holder.url, sessions, 4)], 1)).peak,
-    (await watchMemory(bare, [() => wrk(bare.url, sessions, 4)], 1)).peak,
-  ];
+  const ours = await peakOf(holder);
   if (before === 0 || (await calls()) - before > 100) throw new Error("The holder did not keep every credential.");
 
   const invented = { ...sessions, format: "usm_x%047d", count: 2 ** 31 - 1, status: 401, expect: "session-not-found" };

@@ -8,13 +8,19 @@ import type { HolderStore } from "./store.js";
 /** A holder that keeps a revoke waiting this long is granted no lease for `BARRED_MS`. */
 const PATIENCE_MS = 1000;
 const BARRED_MS = 10_000;
+/** With no holder to be kept waiting, a run of revokes shares its deletions of news, each of which costs a commit. */
+const BETWEEN_DELETIONS_MS = 50;
 
 /** Makes a revoke wait for the guards that hold copies, as well as for the instances. */
 export function waitingForHolders(
   revoker: Revoker,
   { store, boards, bell }: { store: HolderStore; boards: BoardReader; bell: Bell },
 ): Revoker {
-  const deletions = createBatcher<string, undefined>((ids) => store.deleteNews(ids).then(() => []), 1);
+  const deletions = createBatcher<string, undefined>(async (ids) => {
+    await store.deleteNews(ids);
+    if (boards.holderCount() === 0) await outwait(BETWEEN_DELETIONS_MS).over;
+    return [];
+  }, 1);
   const bars = createBatcher<string, undefined>((ids) => store.bar([...new Set(ids)], BARRED_MS).then(() => []), 1);
 
   /** Every lease that outlasts the wait comes from a read that saw the news, so it ends then at the latest. */
