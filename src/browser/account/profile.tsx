@@ -2,6 +2,7 @@ import { toJson } from "@bufbuild/protobuf";
 import type { VNode } from "preact";
 import { AccountServiceExportResponseSchema } from "../../../gen/usm/v1/account_pb.js";
 import type { User } from "../../../gen/usm/v1/directory_pb.js";
+import { leave } from "../page/leave.js";
 import { Field, FormDialog, Opener } from "../ui/form.js";
 import { Row } from "../ui/list.js";
 import { Avatar, Badge, Emblem } from "../ui/marks.js";
@@ -74,7 +75,7 @@ function EraseDialog({ user }: { user: User }): VNode {
       destructive
       submit={async ({ text }) => {
         await usm.account.erase({ passcode: text("passcode") });
-        location.assign(`${facts.basePath}/login`);
+        leave(`${facts.basePath}/login`);
         return undefined;
       }}
     >

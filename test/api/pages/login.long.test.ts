@@ -74,10 +74,14 @@ describeWith("chromium", "signing in, by keyboard", () => {
     await page.waitForURL("/account");
     await Promise.all([twin.waitForEvent("load"), lookAtTwin()]);
     await sees(twin, bo.email);
+    await twin.waitForLoadState("networkidle");
+    const loads = [];
+    twin.on("request", (request) => request.isNavigationRequest() && loads.push(new URL(request.url()).pathname));
     await press(page, "Sign out");
     await page.waitForURL("/login");
     await lookAtTwin();
     await twin.waitForURL("/login?return_to=%2Faccount");
+    expect(loads).toEqual(["/account", "/login"]);
   });
 
   it("recovers from a wrong password by mail", async () => {

@@ -1,6 +1,7 @@
 import type { VNode } from "preact";
 import { UsmError } from "../../../client/calls/error.js";
 import { IdentityError } from "../../../client/identity/error.js";
+import { leave } from "../../page/leave.js";
 import { closeDialog, Dialog, openDialog } from "../../ui/dialog.js";
 import { facts } from "./calls.js";
 
@@ -8,7 +9,7 @@ import { facts } from "./calls.js";
 export async function checkSession(): Promise<void> {
   const answer = await fetch(location.href, { method: "HEAD", redirect: "manual" }).catch(() => undefined);
   const isReplaced = answer?.ok && answer.headers.get("x-usm-session-fingerprint") !== facts.sessionFingerprint;
-  if (isReplaced || answer?.type === "opaqueredirect") location.reload();
+  if (isReplaced || answer?.type === "opaqueredirect") leave();
 }
 
 function StepUp(): VNode {

@@ -2,6 +2,7 @@ import { getOption } from "@bufbuild/protobuf";
 import { services } from "../../../../gen/services.js";
 import { method as methodRules, OperatorScope } from "../../../../gen/usm/v1/options_pb.js";
 import { UsmError } from "../../../client/calls/error.js";
+import { leave } from "../../page/leave.js";
 import { usm } from "../../page/relay.js";
 import { limitRights } from "../../page/rights.js";
 
@@ -36,6 +37,6 @@ export async function loadOperator(): Promise<Operator> {
 /** The server sends a browser whose sign-in has ended to the form, and back here afterwards. */
 export function noticeFailure(error: unknown): string | undefined {
   if (!(error instanceof UsmError && ["unauthorized", "missing-session"].includes(error.tag))) return undefined;
-  location.reload();
+  leave();
   return "You are signed out.";
 }
