@@ -17,12 +17,14 @@ async function hits({ core }: Service) {
   return values.filter(({ labels }) => labels.result === "hit").reduce((sum, { value }) => sum + value, 0);
 }
 
-function untilCached(on: Service, guid: string) {
-  return until("the session is served from the cache", async () => {
+function untilHit(on: Service, passes: () => Promise<boolean>) {
+  return until("the credential is served from the cache", async () => {
     const before = await hits(on);
-    return (await validate(on, guid)).status === 200 && (await hits(on)) > before && (await cacheState(on)).settled;
+    return (await passes()) && (await hits(on)) > before && (await cacheState(on)).settled;
   });
 }
+
+const untilCached = (on: Service, guid: string) => untilHit(on, async () => (await validate(on, guid)).status === 200);
 
 async function start(variables: Record<string, string>, overrides = {}) {
   const service = await startService(variables, overrides);
@@ -31,11 +33,11 @@ async function start(variables: Record<string, string>, overrides = {}) {
 }
 
 /** Two instances in this process, whose clocks and background jobs the test can drive. */
-async function startPair(overridesOfA = {}) {
+async function startPair(overridesOfA = {}, variables = {}) {
   const redis = await startRedis();
   onTestFinished(redis.stop);
-  const a = await start({ REDIS_URL: redis.url }, overridesOfA);
-  const b = await start({ REDIS_URL: redis.url, DATABASE_URL: a.databaseUrl });
+  const a = await start({ ...variables, REDIS_URL: redis.url }, overridesOfA);
+  const b = await start({ ...variables, REDIS_URL: redis.url, DATABASE_URL: a.databaseUrl });
   return { redis, a, b, user: await a.makeUser() };
 }
 
@@ -88,6 +90,36 @@ describeWith("redis-server", "two instances on one Redis", () => {
     await until("nothing is pending", async () => (await b.sql`select from pending_revocations`).length === 0);
     await b.core.jobs.run("cache-heartbeat");
     expect((await validate(b, guid)).tag).toBe("session-doomed");
+  });
+
+  // Each gives a call that finds nothing left to change when it is repeated, and a check that the call ends.
+  const REPEATS = {
+    async "an erasure that dooms an org"(on: Service) {
+      const { owner, manager } = await on.makeOrg();
+      const { api_key } = await on.makeKey(manager);
+      return { call: (by: Service) => by.admin("user/erase", { user_id: owner.user_id }), credential: api_key };
+    },
+    "an owner's removal of a member": (on: Service) => removal(on, "ok"),
+    "the operator's removal of a member": (on: Service) => removal(on, "admin"),
+  };
+
+  async function removal(on: Service, as: "ok" | "admin") {
+    const [{ manager, orgcode }, user] = [await on.makeOrg(), await on.makeUser()];
+    const member = { orgcode, user_id: user.user_id };
+    await on.admin("org/member_set", { ...member, roles: ["reader"] });
+    const body = as === "ok" ? { ...member, ...manager } : member;
+    return { call: (by: Service) => by[as]("org/member_remove", body), credential: await on.login(user), orgcode };
+  }
+
+  it.each(Object.keys(REPEATS))("void the cache on the repeat of %s, if the first call did not", async (name) => {
+    const tamper = { revoker: (real) => ({ ...real, record: async () => [] }) };
+    const { a, b } = await startPair({ tamper }, { USM_SELF_SERVICE_ORGS: "true" });
+    const { call, ...check } = await REPEATS[name](b);
+    const passes = async () => !(await b.ok("guard/check", { checks: [check] })).verdicts[0].denial;
+    await untilHit(b, passes);
+    await call(a);
+    await call(b);
+    expect(await passes()).toBe(false);
   });
 
   it("notice a rollback that undoes a revoke and no heartbeat", async () => {
