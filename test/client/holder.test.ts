@@ -119,6 +119,26 @@ it("reports its uses, so that a session slides and a key's last use moves, and g
   expect(usm.guard().recalls(guid)).toBe(false);
 });
 
+it("is counted in /metrics while it holds a lease, as are the waits of revokes", async () => {
+  const own = await startService();
+  onTestFinished(own.stop);
+  async function metric(name: string) {
+    const text = await (await fetch(`${own.url}/metrics`, { headers: own.asOperator })).text();
+    return Number(new RegExp(`^usm_${name} (.+)$`, "m").exec(text)[1]);
+  }
+  const [session_guid, usm] = [await own.login(await own.makeUser()), (await guardsOn(own)).holder()];
+  await usm.guard().warm(session_guid);
+  await expect.poll(() => metric("holders")).toBe(1);
+
+  const [count, sum] = [await metric("revoke_wait_seconds_count"), await metric("revoke_wait_seconds_sum")];
+  await own.ok("session/close", { session_guid });
+  expect(await metric("revoke_wait_seconds_count")).toBe(count + 1);
+  expect(await metric("revoke_wait_seconds_sum")).toBeGreaterThan(sum);
+
+  await usm.close();
+  await expect.poll(() => metric("holders")).toBe(0);
+});
+
 it("reports the uses of a copy that has had to make room", async () => {
   const { guid, key, user } = await makeMember();
   const usm = guards.holder({ cacheSize: 1 });
